@@ -1,0 +1,1 @@
+"""Phase II: from Ranges to a Fix."""

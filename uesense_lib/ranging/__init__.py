@@ -1,0 +1,1 @@
+"""Phase I: from a Capture to Ranges."""
