@@ -1,18 +1,45 @@
-"""The three records that data flows through: Capture, Ranges, Fix."""
+"""The three records that data flows through: Capture, Ranges, Fix.
 
+`Capture` and `Ranges` accept lists and arrays of any numeric type, check them, and keep read-only
+copies in double precision. To change a field, use `dataclasses.replace`.
+"""
+
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .basics import Bools, Complexes, Floats, Ints
+from . import checks
+from .basics import Bools, Complexes, Floats, InputError, Ints
+from .paths import Paths, link_response, link_responses
 
 BS = -1  # the base station's number in `Ranges.anchor`; UEs count from 0
+PATHS = ("own", "bistatic", "excess")
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """One snapshot of every link, in the frequency domain."""
+    """One snapshot of every link, in the frequency domain: M UEs and N subcarriers.
+
+    A response is H[n] = sum of g exp(-2 pi j n spacing delay) plus noise, by ascending frequency,
+    at any scale. A link that is all zeros heard nothing. Bad input raises `InputError`.
+
+    bs_position: (2,) or (3,) metres, exact.
+    ue_positions: (M, 2) or (M, 3) metres, as each UE reports it.
+    subcarrier_spacing_hz: of the downlink.
+    bs_response: (N,) the BS's own echoes.
+    ue_responses: (M, N) direct path and echoes, shifted by each UE's unknown clock offset.
+    pilots: (N,) if given, the responses are received symbols. A zero marks an unused subcarrier.
+    bs_background, ue_backgrounds: the same links without targets; either or both.
+    target_height_m: the targets' height when positions are 3D; by default the UEs' median.
+    ue_accuracy_m: one value or (M,), the GPS error per axis that a UE claims. It may be wrong.
+    range_accuracy_m: a floor on range error, for coarse ranges or large targets.
+    uplink_responses, uplink_pilots: (M, N_u) what each UE hears of its own uplink, and what it
+        sent, which is zero outside its subcarriers. Both come with uplink_spacing_hz.
+    """
 
     bs_position: Floats
     ue_positions: Floats
@@ -29,10 +56,71 @@ class Capture:
     uplink_pilots: Complexes | None = None
     uplink_spacing_hz: float | None = None
 
+    def __post_init__(self) -> None:
+        vars(self).update(_checked_anchors(self))
+        vars(self).update(_checked_downlink(self) | _checked_uplink(self))
+        if self.range_accuracy_m is not None:
+            vars(self)["range_accuracy_m"] = checks.length(
+                "range_accuracy_m", self.range_accuracy_m
+            )
+
+    @classmethod
+    def from_paths(
+        cls,
+        *,
+        bs_position: ArrayLike,
+        ue_positions: ArrayLike,
+        subcarrier_spacing_hz: float,
+        subcarriers: int,
+        bs_paths: Paths,
+        ue_paths: Sequence[Paths],
+        bs_background_paths: Paths | None = None,
+        ue_background_paths: Sequence[Paths] | None = None,
+        target_height_m: float | None = None,
+        ue_accuracy_m: ArrayLike | None = None,
+        range_accuracy_m: float | None = None,
+    ) -> "Capture":
+        """The capture that a ray tracer's paths give, without noise or clock offsets.
+
+        Each link is a pair (delays in seconds, complex baseband gains), possibly empty, and becomes
+        H[n] = sum of g exp(-2 pi j f delay) at f = (n - N // 2) spacing from the carrier.
+        """
+        bs, ues = checks.positions(bs_position, ue_positions)
+        spacing_hz = checks.spacing("subcarrier_spacing_hz", subcarrier_spacing_hz)
+        count = checks.subcarrier_count("subcarriers", checks.scalar("subcarriers", subcarriers))
+        hertz = (np.arange(count) - count // 2) * spacing_hz
+        fields: dict[str, Any] = {
+            "bs_response": link_response("bs_paths", bs_paths, hertz),
+            "ue_responses": link_responses("ue_paths", ue_paths, hertz, len(ues)),
+            "target_height_m": target_height_m,
+            "ue_accuracy_m": ue_accuracy_m,
+            "range_accuracy_m": range_accuracy_m,
+        }
+        if bs_background_paths is not None:
+            fields["bs_background"] = link_response(
+                "bs_background_paths", bs_background_paths, hertz
+            )
+        if ue_background_paths is not None:
+            fields["ue_backgrounds"] = link_responses(
+                "ue_background_paths", ue_background_paths, hertz, len(ues)
+            )
+        return cls(bs, ues, spacing_hz, **fields)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.npz` or `.mat` file for `load`. The file is replaced whole or not at all."""
+        from .files.captures import save_capture  # it imports this module
+
+        save_capture(self, path)
+
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """What Phase I hands to Phase II: a table with one row a range, in any order."""
+    """What Phase I hands to Phase II: a table with one row a range, in any order.
+
+    `path` is "own" (anchor to target), "bistatic" (BS to target to UE) or "excess" (bistatic less
+    the direct path); the BS has only "own". An anchor without rows heard nothing. A range may be
+    negative, as a wrong clock estimate can make it. The other fields are as in `Capture`.
+    """
 
     bs_position: Floats
     ue_positions: Floats
@@ -46,6 +134,17 @@ class Ranges:
     ue_names: tuple[str, ...] | None = None
     warnings: tuple[str, ...] = ()  # from Phase I; passed on to the Fix
 
+    def __post_init__(self) -> None:
+        vars(self).update(_checked_anchors(self))
+        vars(self).update(_checked_rows(self))
+        vars(self)["warnings"] = _texts("warnings", self.warnings)
+        if self.ue_names is not None:
+            names = vars(self)["ue_names"] = _texts("ue_names", self.ue_names)
+            if len(names) != len(self.ue_positions):
+                raise InputError(
+                    f"ue_names: expected {len(self.ue_positions)}, one a UE, got {len(names)}"
+                )
+
     def of(self, anchor: int, path: str) -> Floats:
         """One anchor's ranges of one kind, in ascending order."""
         return np.sort(self.range_m[(self.anchor == anchor) & (self.path == path)])
@@ -55,8 +154,107 @@ class Ranges:
 class Fix:
     """Where the targets are, and what was learnt about the UEs."""
 
-    targets: Floats
-    covariances: Floats
-    ue_trusted: Bools
-    ue_positions: Floats
+    targets: Floats  # (K, 2) metres; K may be 0
+    covariances: Floats  # (K, 2, 2) m²
+    ue_trusted: Bools  # (M,) whether the reported position was accepted
+    ue_positions: Floats  # (M, 2) corrected where the method can, else as reported
     warnings: list[str] = field(default_factory=list)
+
+
+def _checked_anchors(record: Capture | Ranges) -> dict[str, Any]:
+    bs, ues = checks.positions(record.bs_position, record.ue_positions)
+    return {
+        "bs_position": bs,
+        "ue_positions": ues,
+        "target_height_m": checks.target_height(record.target_height_m, bs),
+        "ue_accuracy_m": checks.ue_accuracy(record.ue_accuracy_m, len(ues)),
+    }
+
+
+def _checked_downlink(capture: Capture) -> dict[str, Any]:
+    bs_response = checks.spectrum("bs_response", capture.bs_response)
+    ues, subcarriers = len(capture.ue_positions), len(bs_response)
+    spacing_hz = checks.spacing("subcarrier_spacing_hz", capture.subcarrier_spacing_hz)
+    fields: dict[str, Any] = {
+        "subcarrier_spacing_hz": spacing_hz,
+        "bs_response": bs_response,
+        "ue_responses": checks.spectra("ue_responses", capture.ue_responses, ues, subcarriers),
+    }
+    if capture.pilots is not None:
+        fields["pilots"] = checks.spectrum("pilots", capture.pilots, subcarriers)
+        used = np.count_nonzero(fields["pilots"])
+        if used < checks.MIN_SUBCARRIERS:
+            raise InputError(
+                f"pilots: only {used} are not zero; at least {checks.MIN_SUBCARRIERS} "
+                "subcarriers must be in use"
+            )
+    if capture.bs_background is not None:
+        fields["bs_background"] = checks.spectrum(
+            "bs_background", capture.bs_background, subcarriers
+        )
+    if capture.ue_backgrounds is not None:
+        fields["ue_backgrounds"] = checks.spectra(
+            "ue_backgrounds", capture.ue_backgrounds, ues, subcarriers
+        )
+    return fields
+
+
+def _checked_uplink(capture: Capture) -> dict[str, Any]:
+    names = ("uplink_responses", "uplink_pilots", "uplink_spacing_hz")
+    missing = [name for name in names if getattr(capture, name) is None]
+    if len(missing) == len(names):
+        return {}
+    if missing:
+        raise InputError(f"{missing[0]}: missing; the uplink needs all of {', '.join(names)}")
+    responses = checks.spectra(
+        "uplink_responses", capture.uplink_responses, len(capture.ue_positions)
+    )
+    return {
+        "uplink_responses": responses,
+        "uplink_pilots": checks.spectra("uplink_pilots", capture.uplink_pilots, *responses.shape),
+        "uplink_spacing_hz": checks.spacing("uplink_spacing_hz", capture.uplink_spacing_hz),
+    }
+
+
+def _checked_rows(ranges: Ranges) -> dict[str, Any]:
+    range_m = checks.flat("range_m", checks.numbers("range_m", ranges.range_m))
+    rows = len(range_m)
+    if rows > checks.MAX_RANGES:
+        raise InputError(f"range_m: {rows:,} ranges is past the limit of {checks.MAX_RANGES:,}")
+    checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
+    anchor = _checked_anchor_column(ranges.anchor, rows, len(ranges.ue_positions))
+    fields = {
+        "range_m": range_m,
+        "anchor": anchor,
+        "path": _checked_path_column(ranges.path, anchor),
+    }
+    if ranges.accuracy_m is not None:
+        accuracy = checks.one_or_each("accuracy_m", ranges.accuracy_m, rows, "range")
+        wrong = (accuracy < 0) | (accuracy == np.inf)
+        checks.require("accuracy_m", accuracy, ~wrong, "metres, at least 0, or NaN if unknown")
+        fields["accuracy_m"] = accuracy
+    if ranges.snr_db is not None:
+        fields["snr_db"] = checks.one_or_each("snr_db", ranges.snr_db, rows, "range")
+    return fields
+
+
+def _checked_anchor_column(value: Any, rows: int, ues: int) -> Ints:
+    anchor = checks.flat("anchor", checks.numbers("anchor", value), rows, "range")
+    if not set(anchor.tolist()).issubset(range(BS, ues)):
+        known = np.isin(anchor, range(BS, ues))
+        checks.require("anchor", anchor, known, f"{BS} for the BS, or a UE from 0 to {ues - 1}")
+    return checks.read_only(anchor.astype(np.int64))
+
+
+def _checked_path_column(value: Any, anchor: Ints) -> NDArray[np.str_]:
+    path = checks.flat("path", np.array(value, dtype=str), len(anchor), "range")
+    if not set(path.tolist()).issubset(PATHS):
+        checks.require("path", path, np.isin(path, PATHS), f"one of {', '.join(PATHS)}")
+    checks.require("path", path, (anchor != BS) | (path == "own"), "own for a range of the BS")
+    return checks.read_only(path)
+
+
+def _texts(name: str, values: Any) -> tuple[str, ...]:
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        raise InputError(f"{name}: expected a list of strings, got {type(values).__name__}")
+    return tuple(map(str, values))
