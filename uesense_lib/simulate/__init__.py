@@ -1,7 +1,20 @@
 """From a scene to a Capture."""
 
 from .link import simulate_capture
+from .ofdm import sampled_capture
+from .paths import Paths, downlink_paths, uplink_paths
 from .scene import Scene, draw_scene
 from .setup import Setup
+from .trial import Trial
 
-__all__ = ["Scene", "Setup", "draw_scene", "simulate_capture"]
+__all__ = [
+    "Paths",
+    "Scene",
+    "Setup",
+    "Trial",
+    "downlink_paths",
+    "draw_scene",
+    "sampled_capture",
+    "simulate_capture",
+    "uplink_paths",
+]

@@ -1,39 +1,70 @@
-"""From a scene to the capture that its receivers would record."""
+"""From a scene to the capture that its receivers would record, subcarrier by subcarrier."""
+
+import math
+from typing import Any
 
 import numpy as np
 
+from ..basics import Complexes, Floats
 from ..records import Capture
+from .paths import downlink_paths, uplink_paths
 from .scene import Scene
 from .setup import Setup
 
 
 def simulate_capture(scene: Scene, setup: Setup, rng: np.random.Generator) -> Capture:
-    def power_gain(distance_m):
-        return 1e-2 / np.maximum(distance_m, 1.0) ** 2
+    """H[n] = sum over paths of g exp(-2 pi j n delay / N), plus noise of unit variance.
 
-    noise_w = 10 ** ((-204 + setup.noise_figure_db) / 10) * setup.subcarrier_spacing_hz
-    n = np.arange(setup.subcarriers)
-    out = np.linalg.norm(scene.targets - scene.bs, axis=1)
+    This is what the sample-level chain (`sampled_capture`) gives once the pilots are divided out.
+    The downlink is drawn first, so it is the same with and without an uplink.
+    """
+    paths = downlink_paths(scene, setup)
+    gains = paths.amplitudes(rng) / math.sqrt(setup.subcarriers)
+    responses = frequency_response(paths.delay_taps, gains, setup.subcarriers)
+    responses += unit_noise(responses.shape, rng)
+    if setup.uplink_bandwidth_hz is None:
+        return as_capture(scene, setup, responses)
+    paths, combs = uplink_paths(scene, setup), uplink_combs(setup)
+    gains = paths.amplitudes(rng) / math.sqrt(setup.uplink_subcarriers / setup.ues)
+    uplink = frequency_response(paths.delay_taps, gains, setup.uplink_subcarriers)
+    uplink = combs * (uplink + unit_noise(uplink.shape, rng))
+    return as_capture(scene, setup, responses, uplink_responses=uplink, uplink_pilots=combs)
 
-    def response(length_m, gain, sto):
-        amplitude = np.sqrt(gain * setup.bs_power_w / len(n) / noise_w)
-        amplitude = amplitude * np.exp(2j * np.pi * rng.random(len(gain)))
-        taps = length_m / setup.tap_m
-        taps = (np.floor(taps) if setup.channel == "on_grid" else taps) + sto
-        noise = rng.standard_normal(2 * len(n)).view(complex) / np.sqrt(2)
-        return np.exp(-2j * np.pi * np.outer(n, taps) / len(n)) @ amplitude + noise
 
-    rows = []
-    for ue, sto in zip(scene.ues, scene.sto_taps, strict=True):
-        back, direct = np.linalg.norm(scene.targets - ue, axis=1), np.linalg.norm(ue - scene.bs)
-        gains = np.r_[power_gain(direct), 0.1 * power_gain(out) * power_gain(back)]
-        rows.append(response(np.r_[direct, out + back], gains, sto))
-    claimed = None if setup.ue_accuracy_m is None else np.full(setup.ues, setup.ue_accuracy_m)
+def frequency_response(delay_taps: Floats, gains: Complexes, subcarriers: int) -> Complexes:
+    """(links, subcarriers), from (links, paths) delays and gains."""
+    # With n = block * i + j each exponential factors, so 2 sqrt(N) of them do the work of N.
+    block = math.isqrt(subcarriers - 1) + 1
+    turn = -2j * np.pi / subcarriers * delay_taps[:, :, None] * np.arange(block)
+    coarse = gains[:, :, None] * np.exp(block * turn)
+    product = coarse.transpose(0, 2, 1) @ np.exp(turn)
+    return product.reshape(len(gains), -1)[:, :subcarriers]
+
+
+def unit_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
+    """Circular complex Gaussian noise of variance 1."""
+    return (math.sqrt(0.5) * rng.standard_normal((*shape, 2))).view(np.complex128)[..., 0]
+
+
+def uplink_combs(setup: Setup) -> Complexes:
+    """(M, N_u): 1 where a UE sends. UE m has subcarriers m, m + M, m + 2M and so on."""
+    return np.tile(np.eye(setup.ues, dtype=complex), setup.uplink_subcarriers // setup.ues)
+
+
+def as_capture(scene: Scene, setup: Setup, responses: Complexes, **optional: Any) -> Capture:
+    """Add to the downlink `responses` (the BS's first) what the network knows of the scene."""
+    if "uplink_responses" in optional:
+        optional["uplink_spacing_hz"] = setup.subcarrier_spacing_hz
     return Capture(
-        scene.bs,
-        scene.reported_ues,
-        setup.subcarrier_spacing_hz,
-        response(2 * out, 0.1 * power_gain(out) ** 2, 0),
-        np.array(rows),
-        ue_accuracy_m=claimed,
+        bs_position=scene.bs,
+        ue_positions=scene.reported_ues,
+        subcarrier_spacing_hz=setup.subcarrier_spacing_hz,
+        bs_response=responses[0],
+        ue_responses=responses[1:],
+        ue_accuracy_m=claimed_accuracy_m(setup),
+        **optional,
     )
+
+
+def claimed_accuracy_m(setup: Setup) -> Floats | None:
+    return None if setup.ue_accuracy_m is None else np.full(setup.ues, setup.ue_accuracy_m)

@@ -1,36 +1,106 @@
 """Everything that defines a simulated experiment. The defaults are the paper's."""
 
-from typing import Literal
+import math
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..basics import SPEED_OF_LIGHT_M_S
 
+THERMAL_NOISE_DBW_HZ = -204.0  # -174 dBm/Hz
+LEAST_UPLINK_SUBCARRIERS_PER_UE = 8
+
 
 class Setup(BaseModel):
+    """The layout, radios and channel model of an experiment. Frozen; `replace` makes a variant."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     targets: int = Field(4, ge=0, le=64, description="number of targets, K")
     effective_ues: int = Field(3, ge=0, le=256, description="UEs with a good GPS position")
     ineffective_ues: int = Field(2, ge=0, le=256, description="UEs with a bad GPS position")
     phones: int = Field(0, ge=0, le=256, description="UEs with an ordinary phone's GPS error")
-    effective_error_m: float = Field(0.1, ge=0, description="good GPS error, per axis")
-    ineffective_error_m: float = Field(10.0, ge=0, description="bad GPS error, per axis")
-    ue_accuracy_m: float | None = Field(None, gt=0, description="the accuracy that UEs claim")
-    side_m: float = Field(100.0, gt=0, description="side of the square")
-    channel: Literal["on_grid", "physical"] = Field("on_grid", description="delay model")
-    sampling: Literal["resolvable", "all"] = Field("resolvable", description="scenes kept")
+    effective_error_m: float = Field(0.1, ge=0, le=1e3, description="good GPS error, per axis")
+    ineffective_error_m: float = Field(10.0, ge=0, le=1e3, description="bad GPS error, per axis")
+    ue_accuracy_m: float | None = Field(
+        None, gt=0, le=1e3, description="the GPS accuracy that every UE claims, if any"
+    )
+    side_m: float = Field(100.0, ge=1, le=1e5, description="side of the square that holds all")
+    channel: Literal["on_grid", "physical"] = Field(
+        "on_grid", description="delays rounded down to whole taps, as in the paper, or exact"
+    )
+    sampling: Literal["resolvable", "all"] = Field(
+        "resolvable", description="redraw scenes that break the paper's assumptions, or keep all"
+    )
+    window_taps: int = Field(
+        200, ge=2, le=65536, description="L: `resolvable` keeps every delay under this"
+    )
     subcarriers: int = Field(3300, ge=64, le=65536, description="downlink subcarriers")
-    subcarrier_spacing_hz: float = Field(120e3, gt=0, description="downlink and uplink spacing")
-    bs_power_w: float = Field(20.0, gt=0, description="BS transmit power")
-    noise_figure_db: float = Field(9.0, description="noise above -174 dBm/Hz")
-    max_sto_taps: int = Field(10, ge=0, description="largest clock offset")
+    subcarrier_spacing_hz: float = Field(
+        120e3, ge=1e3, le=1e7, description="downlink and uplink subcarrier spacing"
+    )
+    uplink_bandwidth_hz: float | None = Field(
+        None, gt=0, le=1e10, description="band that the UEs share in active mode; none if passive"
+    )
+    bs_power_w: float = Field(20.0, gt=0, le=1e6, description="BS transmit power")
+    ue_power_w: float = Field(2.0, gt=0, le=1e6, description="each UE's transmit power")
+    rcs_dbsm: float = Field(-10.0, ge=-100, le=60, description="each target's radar cross section")
+    noise_figure_db: float = Field(9.0, ge=-200, le=200, description="noise above -174 dBm/Hz")
+    max_sto_taps: int = Field(10, ge=0, le=4096, description="largest clock offset, either sign")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if not 2 <= self.ues <= 256:
+            raise ValueError(
+                f"effective_ues + ineffective_ues + phones must be 2 to 256, not {self.ues}"
+            )
+        unambiguous_m = SPEED_OF_LIGHT_M_S / self.subcarrier_spacing_hz
+        if self.longest_path_m >= unambiguous_m:
+            raise ValueError(
+                f"side_m = {self.side_m:g} allows paths of {self.longest_path_m:.0f} m, but this "
+                f"subcarrier_spacing_hz is unambiguous only to {unambiguous_m:.0f} m"
+            )
+        least = LEAST_UPLINK_SUBCARRIERS_PER_UE * self.ues
+        if self.uplink_bandwidth_hz is not None and not least <= self.uplink_subcarriers <= 65536:
+            raise ValueError(
+                f"uplink_bandwidth_hz = {self.uplink_bandwidth_hz:g} gives "
+                f"{self.uplink_subcarriers} subcarriers; {self.ues} UEs need {least} to 65536"
+            )
+        return self
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed, checked like a new one."""
+        return self.model_validate(self.model_dump() | changes)
 
     @property
     def ues(self) -> int:
+        """M, the number of UEs of all kinds."""
         return self.effective_ues + self.ineffective_ues + self.phones
 
     @property
     def tap_m(self) -> float:
         """The path length of one downlink sample."""
         return SPEED_OF_LIGHT_M_S / (self.subcarriers * self.subcarrier_spacing_hz)
+
+    @property
+    def longest_path_m(self) -> float:
+        """Across the square's diagonal and back."""
+        return 2 * math.sqrt(2) * self.side_m
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power on one subcarrier."""
+        density_w_hz = 10 ** ((THERMAL_NOISE_DBW_HZ + self.noise_figure_db) / 10)
+        return density_w_hz * self.subcarrier_spacing_hz
+
+    @property
+    def uplink_subcarriers(self) -> int:
+        """N_u: as many as fit the band and divide evenly among the UEs. 0 in passive mode."""
+        fitting = int((self.uplink_bandwidth_hz or 0) / self.subcarrier_spacing_hz)
+        return fitting - fitting % self.ues
+
+    @property
+    def uplink_tap_m(self) -> float:
+        """The path length of one uplink sample. Infinite in passive mode."""
+        bandwidth_hz = self.uplink_subcarriers * self.subcarrier_spacing_hz
+        return SPEED_OF_LIGHT_M_S / bandwidth_hz if bandwidth_hz else math.inf
