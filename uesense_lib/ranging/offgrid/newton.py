@@ -1,0 +1,214 @@
+"""Least squares for all delays and gains of a link at once, without touching its subcarriers.
+
+The model is y = g₀ b(τ₀) + Σ gᵢ a(τᵢ) + noise. Path 0, the *reference*, is the strongest path or
+the whole background. A first estimate of it is taken out of y beforehand and only its change is
+fitted here, so rounding errors scale with the echoes and not with a path 100 dB above them.
+
+Unknowns are ordered Re g₀, Im g₀, Re g₁, ... and then the delays. The gains are solved for at
+each trial of the delays (variable projection).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...basics import Complexes, Floats
+from ...compiling import compiled
+from .kernels import ANY_ORDER, autocorrelation_change, interpolate
+
+ROUNDING = 1e-13  # of the tables, relative
+LONGEST_STEP = 0.4  # taps
+LARGEST_SHIFT = 1.0  # of the reference, in taps: the reach of its autocorrelation's series
+
+
+class Problem(NamedTuple):
+    """One link of unit energy, with its reference moved to zero delay and subtracted."""
+
+    rest_by_path: Complexes  # tables of correlations: what is left, with one path
+    rest_by_reference: Complexes
+    reference_by_path: Complexes
+    path_by_path: Complexes
+    reference_series: Floats
+    path_series: Floats
+    subtracted_gain: complex
+    noise: float  # variance
+
+
+class Fit(NamedTuple):
+    delays: Floats
+    gains: Complexes
+    cost: float  # the residual's energy, up to a constant
+    factor: Floats  # L, the Cholesky factor of the Gauss-Newton matrix JᵀJ
+    gradient: Floats  # L⁻¹ Jᵀ residual
+
+
+@compiled(fastmath=ANY_ORDER)
+def substitute(factor: Floats, vector: Floats, start: int, stop: int) -> None:
+    """Solve L x = vector in place for the entries from `start` to `stop`, given those before."""
+    for row in range(start, stop):
+        total = 0.0
+        for column in range(row):
+            total += factor[row, column] * vector[column]
+        vector[row] = (vector[row] - total) / factor[row, row]
+
+
+@compiled(fastmath=ANY_ORDER)
+def _back_substitute(factor: Floats, vector: Floats, stop: int) -> None:
+    """Solve Lᵀ x = vector in place, for the leading `stop` unknowns."""
+    for row in range(stop - 1, -1, -1):
+        solved = vector[row] = vector[row] / factor[row, row]
+        for column in range(row):
+            vector[column] -= factor[row, column] * solved
+
+
+@compiled(fastmath=ANY_ORDER)
+def _factorize(matrix: Floats, start: int, stop: int) -> None:
+    """Cholesky in place, row by row, so that rows can be added to a finished factor."""
+    for row in range(start, stop):
+        for column in range(row + 1):
+            total = 0.0
+            for inner in range(column):
+                total += matrix[row, inner] * matrix[column, inner]
+            left = matrix[row, column] - total
+            if column < row:
+                matrix[row, column] = left / matrix[column, column]
+            else:
+                matrix[row, row] = np.sqrt(max(left, ROUNDING * matrix[row, row]))
+
+
+@compiled
+def overlaps(problem: Problem, delays: Floats, delay: float, into: Complexes) -> None:
+    """Correlate a path at `delay` with each of `delays`, then with the link less its reference.
+
+    `into` (len(delays) + 1, 3) receives F, F' and F''.
+    """
+    for other in range(len(delays)):
+        table = problem.path_by_path if other else problem.reference_by_path
+        into[other, 0], into[other, 1], into[other, 2] = interpolate(table, delay - delays[other])
+    rest = interpolate(problem.rest_by_path, delay)
+    subtracted = interpolate(problem.reference_by_path, delay)
+    for order in range(2):
+        moved = problem.subtracted_gain * (subtracted[order] - into[0, order])
+        into[len(delays), order] = rest[order] + moved
+
+
+@compiled
+def _correlations(problem: Problem, delays: Floats) -> tuple[Complexes, Complexes, float]:
+    """The Gram matrix (K, K, 3), the data's correlations (K, 2), and the data's energy."""
+    count, gain = len(delays), problem.subtracted_gain
+    gram = np.empty((count, count, 3), np.complex128)
+    data = np.empty((count, 2), np.complex128)
+    value, slope, _ = interpolate(problem.rest_by_reference, delays[0])
+    change, slope_change = autocorrelation_change(problem.reference_series, delays[0])
+    data[0, 0], data[0, 1] = value + gain * change, slope + gain * slope_change
+    energy = -2 * (gain.conjugate() * data[0, 0]).real
+    for i in range(count):
+        if i:
+            overlaps(problem, delays[:i], delays[i], gram[i])
+            data[i, 0], data[i, 1] = gram[i, i, 0], gram[i, i, 1]
+        series = problem.path_series if i else problem.reference_series
+        gram[i, i, 0], gram[i, i, 1], gram[i, i, 2] = 1, 1j * series[1], -2 * series[2]
+        for j in range(i):
+            gram[j, i, 0] = gram[i, j, 0].conjugate()
+            gram[j, i, 1] = -gram[i, j, 1].conjugate()
+    return gram, data, energy
+
+
+@compiled
+def fit_gains(problem: Problem, delays: Floats) -> Fit:
+    """The best gains for these delays, and the linearization about them.
+
+    Two weak priors keep the matrix regular: no gain is far above the whole link's amplitude, and
+    no delay is uncertain by more than a tap.
+    """
+    count = len(delays)
+    first = 2 * count  # the first delay among the unknowns
+    gram, data, cost = _correlations(problem, delays)
+    factor, gradient = np.zeros((3 * count, 3 * count)), np.zeros(3 * count)
+    for i in range(count):
+        for j in range(i + 1):
+            overlap = gram[i, j, 0]
+            factor[2 * i, 2 * j] = factor[2 * i + 1, 2 * j + 1] = overlap.real
+            factor[2 * i + 1, 2 * j], factor[2 * i, 2 * j + 1] = overlap.imag, -overlap.imag
+        factor[2 * i, 2 * i] = factor[2 * i + 1, 2 * i + 1] = 1 + problem.noise
+        gradient[2 * i], gradient[2 * i + 1] = data[i, 0].real, data[i, 0].imag
+    _factorize(factor, 0 * count, first)
+    substitute(factor, gradient, 0 * count, first)
+    for row in range(first):
+        cost -= gradient[row] ** 2
+    _back_substitute(factor, gradient, first)
+    gains = np.empty(count, np.complex128)
+    for i in range(count):
+        gains[i] = complex(gradient[2 * i], gradient[2 * i + 1])
+        gradient[2 * i] = gradient[2 * i + 1] = 0
+        for j in range(count):
+            data[j, 1] -= gram[j, i, 1] * gains[i]
+    gains[0] += problem.subtracted_gain
+    for i in range(count):
+        gain = gains[i].conjugate()
+        for j in range(count):
+            overlap = gain * gram[i, j, 1]
+            factor[first + i, 2 * j], factor[first + i, 2 * j + 1] = overlap.real, -overlap.imag
+            if j <= i:
+                factor[first + i, first + j] = -(gain * gram[i, j, 2] * gains[j]).real
+        factor[first + i, first + i] += problem.noise / 2
+        gradient[first + i] = (gain * data[i, 1]).real
+    _factorize(factor, first, 3 * count)
+    substitute(factor, gradient, first, 3 * count)
+    return Fit(delays, gains, cost, factor, gradient)
+
+
+@compiled(fastmath=ANY_ORDER)
+def _damped_step(fit: Fit, damping: float) -> tuple[Floats, float]:
+    """The delays after a Levenberg-Marquardt step, and the gain in cost that it promises."""
+    count = len(fit.delays)
+    first = 2 * count
+    matrix, step = np.zeros((count, count)), np.zeros(count)
+    for i in range(count):
+        row = fit.factor[first + i, first:]
+        for j in range(i + 1):
+            other, total = fit.factor[first + j, first:], 0.0
+            for inner in range(j + 1):
+                total += row[inner] * other[inner]
+            matrix[i, j] = total
+            step[i] += row[j] * fit.gradient[first + j]
+        matrix[i, i] = matrix[i, i] * (1 + damping) + abs(step[i]) * LONGEST_STEP
+    _factorize(matrix, 0 * count, count)
+    substitute(matrix, step, 0 * count, count)
+    promise = 0.0
+    for i in range(count):
+        promise += step[i] ** 2
+    _back_substitute(matrix, step, count)
+    for i in range(count):
+        step[i] = fit.delays[i] + min(max(step[i], -LONGEST_STEP), LONGEST_STEP)
+    step[0] = min(max(step[0], -LARGEST_SHIFT), LARGEST_SHIFT)
+    return step, promise
+
+
+@compiled
+def refine(problem: Problem, delays: Floats, tolerance: float, trials: int) -> Fit:
+    """Take damped Gauss-Newton steps from `delays` until one promises less than `tolerance`."""
+    fit = fit_gains(problem, delays)
+    damping = 1e-5
+    for _ in range(trials):
+        delays, promise = _damped_step(fit, damping)
+        if not promise > tolerance:
+            break
+        trial = fit_gains(problem, delays)
+        achieved = fit.cost - trial.cost
+        if achieved > 0:
+            fit = trial
+        damping = damping / 5 if achieved > 0.25 * promise else max(8 * damping, 1e-3)
+    return fit
+
+
+@compiled
+def covariance(fit: Fit, noise: float) -> Floats:
+    """The inverse Fisher information of all unknowns, (3K, 3K)."""
+    size = len(fit.gradient)
+    inverse = np.zeros((size, size))
+    for row in range(size):
+        inverse[row, row] = noise / 2
+        substitute(fit.factor, inverse[row], row, size)
+        _back_substitute(fit.factor, inverse[row], size)
+    return inverse

@@ -1,0 +1,77 @@
+"""Read a delay profile: its noise level and its peaks."""
+
+import numpy as np
+
+from ...basics import Complexes, Floats
+from ...compiling import compiled
+from .kernels import ANY_ORDER, add_delayed, correlate
+
+CLIP = 4.0  # cells above this many noise variances count as signal
+CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit mean
+
+
+@compiled(fastmath=ANY_ORDER)
+def noise_level(profile: Floats) -> float:
+    """The mean of the cells that hold only noise, found by clipping the others repeatedly."""
+    level = np.inf
+    for _ in range(60):
+        total = count = 0.0
+        for cell in range(len(profile)):
+            is_noise = profile[cell] <= CLIP * level
+            total += profile[cell] if is_noise else 0.0
+            count += 1.0 if is_noise else 0.0
+        previous, level = level, total / count / CLIPPED_MEAN
+        if level >= 0.995 * previous:
+            break
+    return level
+
+
+@compiled
+def summit(profile: Floats, cell: int) -> float:
+    """Where between cells the peak at `cell` lies, by a parabola through the logarithms."""
+    before, after = profile[cell - 1], profile[(cell + 1) % len(profile)]
+    floor = 1e-6 * profile[cell]
+    rise = np.log(profile[cell] / max(before, floor))
+    fall = np.log(profile[cell] / max(after, floor))
+    return cell + (rise - fall) / (2 * (rise + fall)) if rise + fall > 0 else float(cell)
+
+
+@compiled
+def find_peaks(profile: Floats, taps: int, lowest: float, most: int) -> tuple[Floats, Floats]:
+    """The delays and heights of the `most` highest local maxima above `lowest`, highest first."""
+    delays, heights = np.empty(most + 1), np.empty(most + 1)
+    size, count = len(profile), 0
+    for cell in range(size):
+        height = profile[cell]
+        if height > lowest and profile[cell - 1] < height >= profile[(cell + 1) % size]:
+            place = count
+            while place and heights[place - 1] < height:
+                delays[place], heights[place] = delays[place - 1], heights[place - 1]
+                place -= 1
+            delay = summit(profile, cell) * taps / size
+            delays[place], heights[place] = delay - taps * (delay > taps / 2), height
+            count = min(count + 1, most)
+    return delays[:count], heights[:count]
+
+
+@compiled
+def subtract_reference(
+    template: Complexes, values: Complexes, omega: Floats, delay: float
+) -> tuple[Complexes, float, complex]:
+    """Fit `template` to `values` from `delay` on, by Newton's method on the correlation's power.
+
+    Returns what is left, moved so that the template lies at zero, and its delay and gain.
+    """
+    rest = np.empty_like(values)
+    for remaining in range(5, -1, -1):
+        rest[:] = 0
+        add_delayed(rest, values, omega, -delay, 1 + 0j)
+        gain, slope, bend = correlate(template, rest, omega)
+        curvature = -(gain.conjugate() * bend).real - abs(slope) ** 2
+        step = (gain.conjugate() * slope).real / max(curvature, 0.5 * abs(gain) ** 2)
+        if not remaining or not abs(step) > 1e-5:
+            break
+        delay += min(max(step, -0.3), 0.3)
+    for n in range(len(rest)):
+        rest[n] -= gain * template[n]
+    return rest, delay, gain
