@@ -1,0 +1,1 @@
+"""The joint method's compiled loops. The BS is at the origin throughout."""

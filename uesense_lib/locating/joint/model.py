@@ -1,0 +1,119 @@
+"""The statistical model: how wrong a GPS report can be, and what else a list of echoes holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basics import Floats
+from ...records import BS, Ranges
+from .kernels.state import Problem
+
+TARGETS_PER_M2 = 3e-4
+SPAN_M = 150.0  # over which unrelated echoes are spread
+BLUR_M, BLUR_DEVIATIONS, WIDEST_BLUR_M = 0.05, 10.0, 2.0  # the error of two echoes, merged
+UNSTATED_ACCURACY_M = 0.005  # the least that is assumed; coarser channels are tried as well
+
+# The paper's good GPS, assumed when a UE claims nothing, and an ordinary phone's.
+SURVEYED_M, PHONE_M = 0.1, 2.0
+# A report's deviation per axis, by grade: the larger of a multiple of the claim and a length.
+GRADE_MULTIPLES = np.array([0.4, 1.0, 2.5, 4.0, 6.0, 20.0])
+GRADE_LEAST_M = np.array([0.0, 0.0, 0.0, 2.0, 10.0, 50.0])
+TRUSTED_GRADES = 3
+CLAIM_WEIGHTS = np.array([0.33, 0.4, 0.08, 0.03, 0.15, 0.01])
+SURVEYED_WEIGHTS = np.array([0.01, 0.58, 0.02, 0.04, 0.34, 0.01])
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One kind of surroundings. The evidence chooses among them."""
+
+    floor_m: float  # range error that noise does not explain
+    detection: float  # probability that a link lists a target's own echo
+    clutter: float  # share of a link's echoes that come from nowhere
+    copies: float = 0.0  # reflected copies that trail each echo
+    trail_m: float = 1.0  # and by how much, on average
+    useless: float = 0.003  # probability that a UE's echoes are of no use: no direct path, say
+
+
+CLEAN = Channel(floor_m=0.002, detection=0.99, clutter=0.02)
+CLUTTERED = Channel(floor_m=0.01, detection=0.85, clutter=0.4, useless=0.05)
+GROUND = Channel(floor_m=0.1, detection=0.95, clutter=0.05, copies=0.5, trail_m=1.2, useless=0.02)
+STREET = Channel(floor_m=0.12, detection=0.7, clutter=0.15, copies=0.8, trail_m=3.0, useless=0.25)
+COARSE = tuple(Channel(floor, 0.95, 0.05, useless=0.02) for floor in (0.06, 0.3, 1.2))
+
+# The kinds of range, in the order that links take, as (via_bs, less_direct).
+PATHS = {"excess": (1.0, 1.0), "bistatic": (1.0, 0.0), "own": (0.0, 0.0)}
+
+
+def heights(ranges: Ranges) -> tuple[float, Floats]:
+    """How far the BS and each UE are above the targets."""
+    if len(ranges.bs_position) == 2:
+        return 0.0, np.zeros(len(ranges.ue_positions))
+    ue_z = ranges.ue_positions[:, 2]
+    target_z = np.median(ue_z) if ranges.target_height_m is None else ranges.target_height_m
+    return float(ranges.bs_position[2] - target_z), ue_z - target_z
+
+
+def gps_grades(claimed_m: Floats | None, ues: int) -> tuple[Floats, Floats]:
+    """The variance and log weight of each grade of each UE's report, (M, C) each."""
+    weights = SURVEYED_WEIGHTS if claimed_m is None else CLAIM_WEIGHTS
+    claimed_m = np.full(ues, SURVEYED_M) if claimed_m is None else np.maximum(claimed_m, 0.005)
+    variance = np.maximum(claimed_m[:, None] * GRADE_MULTIPLES, GRADE_LEAST_M) ** 2
+    return variance, np.log(weights) + np.zeros((ues, 1))
+
+
+def clutter_density(echo_m: Floats, first_echo: np.ndarray, channel: Channel) -> Floats:
+    """The density, per metre, of echoes that are no target's own, at each echo.
+
+    Copies trail the echo that they copy, so an echo that leads its cluster counts for more.
+    """
+    counts = np.diff(first_echo)
+    density = np.repeat(channel.clutter * counts / SPAN_M, counts)
+    if channel.copies:
+        for start, stop in zip(first_echo[:-1], first_echo[1:], strict=True):
+            behind = echo_m[start:stop, None] - echo_m[start:stop]
+            trail = np.tril(np.exp(-np.abs(behind) / channel.trail_m), -1).sum(axis=1)
+            density[start:stop] += channel.copies / channel.trail_m * trail
+    return density
+
+
+def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
+    """Sort a range table into links, with the BS at the origin."""
+    ues, kinds = len(ranges.ue_positions), len(PATHS)
+    kind = sum(number * (ranges.path == path) for number, path in enumerate(PATHS))
+    key = np.where(ranges.anchor == BS, ues * kinds, ranges.anchor * kinds + kind)
+    order = np.lexsort((ranges.range_m, key))
+    counts = np.bincount(key, minlength=ues * kinds + 1)
+    links = np.flatnonzero(counts[:-1])
+    first_echo = np.concatenate([[0], np.cumsum(counts[links]), [len(key)]])
+    accuracy = np.full(len(key), np.nan) if ranges.accuracy_m is None else ranges.accuracy_m[order]
+    accuracy = np.where(np.isnan(accuracy), UNSTATED_ACCURACY_M, accuracy)
+    via_bs, less_direct = np.array(list(PATHS.values()))[links % kinds].T.copy()
+    gps_variance, gps_log_weight = gps_grades(claimed_m, ues)
+    bs_height, ue_height = heights(ranges)
+    blur_m = np.minimum(BLUR_DEVIATIONS * accuracy, WIDEST_BLUR_M)
+    return Problem(
+        reported=np.ascontiguousarray(ranges.ue_positions[:, :2] - ranges.bs_position[:2]),
+        bs_height=bs_height,
+        ue_height=ue_height,
+        gps_variance=gps_variance,
+        gps_log_weight=gps_log_weight,
+        first_link=np.searchsorted(links // kinds, np.arange(ues + 1)),
+        link_ue=links // kinds,
+        via_bs=via_bs,
+        less_direct=less_direct,
+        first_echo=first_echo,
+        echo_m=ranges.range_m[order],
+        echo_variance=accuracy**2,
+        blur_variance=BLUR_M**2 + blur_m**2 + (2 * channel.floor_m) ** 2,
+        log_clutter=np.log(clutter_density(ranges.range_m[order], first_echo, channel)),
+        direct_shadow_m=0.3 + 4 * channel.floor_m,
+        detection=channel.detection,
+        useless=channel.useless,
+    )
+
+
+def clutter_log_likelihood(problem: Problem, channel: Channel) -> float:
+    """The Poisson log-likelihood that no echo is a target's: what channels are compared from."""
+    expected = (channel.clutter + channel.copies) * len(problem.echo_m)
+    return float(problem.log_clutter.sum() - expected)

@@ -1,0 +1,230 @@
+"""Rough hypotheses: whole scenes to start from, and changes to one that has been fitted."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...basics import Bools, Floats, Ints
+from .explanation import LOG_SHARED_M, Explanation, keeping
+from .kernels.placing import CLAIMED, WILD
+from .kernels.scanning import PROPOSERS, scan
+from .kernels.state import MISSED, Anchors, Hypothesis, Problem
+from .model import SPAN_M, TARGETS_PER_M2, TRUSTED_GRADES
+
+LEADS = 8  # bearings that each get a scene built round them
+LEAD_MARGIN = 10.0  # nats behind the best bearing, past which none does
+TURN_MARGIN = 12.0
+TURNS = 3
+
+
+class Peak(NamedTuple):
+    """One candidate target."""
+
+    score: float
+    bs_echo: int
+    radius: float
+    bearing: float
+    echoes: Ints  # (L,)
+    odds: Floats  # (L,) of each link's echo against chance
+
+
+def bs_echoes(problem: Problem) -> range:
+    return range(problem.first_echo[-2], problem.first_echo[-1])
+
+
+def circles(problem: Problem, echoes: Iterable[int], shared: bool = False) -> list[tuple]:
+    """For each BS echo: itself, its horizontal radius and error, and the log odds of a target."""
+    found = []
+    for echo in echoes:
+        radius = math.sqrt(max(problem.echo_m[echo] ** 2 - problem.bs_height**2, 0.01))
+        variance = problem.echo_variance[echo] + shared * problem.blur_variance[echo]
+        own = LOG_SHARED_M if shared else -problem.log_clutter[echo]
+        found.append((echo, radius, math.sqrt(variance), own))
+    return found
+
+
+def find_peaks(
+    problem: Problem, anchors: Anchors, free: Bools, rings: list[tuple], floor_m: float
+) -> list[Peak]:
+    """The likely targets on some circles round the BS, best first."""
+    counts = problem.first_echo[1:] - problem.first_echo[:-1]
+    chance = np.exp(problem.log_clutter) + np.repeat(0.5 * counts / SPAN_M, counts)
+    by_trust = np.argsort(-anchors.trust[problem.link_ue], kind="stable")
+    peaks = []
+    for echo, radius, error_m, own in rings:
+        if len(by_trust) > PROPOSERS and np.ptp(anchors.trust) == 0:
+            by_trust = np.roll(by_trust, PROPOSERS)  # until some are trusted, all take turns
+        slack_m = math.hypot(0.03, 1.3 * floor_m, 1.5 * error_m)
+        evidence, bearings, echoes, odds = scan(
+            problem, anchors, chance, free, by_trust, radius, slack_m
+        )
+        prior = own + math.log(TARGETS_PER_M2 * 2 * math.pi * max(radius, 1.0))
+        peaks += [
+            Peak(score + prior, echo, radius, bearings[i], echoes[i], odds[i])
+            for i, score in enumerate(evidence.tolist())
+            if score > -math.inf and echoes[i].max() != MISSED
+        ]
+    return sorted(peaks, key=lambda peak: -peak.score)
+
+
+def compatible(peaks: list[Peak], free: Bools) -> list[Peak]:
+    """Take peaks in order, one a BS echo, each without the echoes that are already taken."""
+    free = np.append(free, False)
+    chosen: list[Peak] = []
+    for peak in peaks:
+        if chosen and (peak.score < 0 or not free[peak.bs_echo]):
+            continue
+        own = free[peak.echoes]
+        lost = np.log(peak.odds[~own & (peak.echoes != MISSED)]).sum()
+        if not chosen or (own.any() and peak.score > lost):
+            chosen.append(peak._replace(echoes=np.where(own, peak.echoes, MISSED)))
+            free[peak.echoes] = free[peak.bs_echo] = False
+    return chosen
+
+
+def with_peaks(scene: Hypothesis, peaks: list[Peak]) -> Hypothesis:
+    """A copy of a hypothesis with more targets."""
+    echoes = np.array([peak.echoes for peak in peaks]).T
+    return keeping(
+        scene._replace(
+            polar=np.vstack([scene.polar, [(peak.radius, peak.bearing) for peak in peaks]]),
+            bs_echo=np.append(scene.bs_echo, [peak.bs_echo for peak in peaks]),
+            echo=np.hstack([scene.echo, echoes]),
+            blur=np.hstack([scene.blur, np.zeros(echoes.shape)]),
+        )
+    )
+
+
+def empty(problem: Problem) -> Hypothesis:
+    """No target, and every UE where it says."""
+    ues, no_echoes = len(problem.reported), np.zeros((len(problem.link_ue), 0))
+    return Hypothesis(
+        np.zeros((0, 2)),
+        np.zeros(0, int),
+        no_echoes.astype(int),
+        no_echoes,
+        problem.reported.copy(),
+        np.full(ues, CLAIMED),
+        np.zeros(ues),
+    )
+
+
+def openings(problem: Problem, floor_m: float) -> Iterator[Hypothesis]:
+    """Whole scenes, likeliest first: a few bearings say which UEs to trust, and those the rest."""
+    ues, free = len(problem.reported), np.ones(len(problem.echo_m), bool)
+    rings = circles(problem, bs_echoes(problem))
+    covariance = problem.gps_variance[:, CLAIMED, None, None] * np.eye(2)
+    prior = np.exp(problem.gps_log_weight[:, :TRUSTED_GRADES]).sum(axis=1) * (1 - problem.useless)
+
+    def trust_given(peaks: list[Peak]) -> Floats:
+        log_odds = np.bincount(problem.link_ue, np.log([p.odds for p in peaks]).sum(axis=0), ues)
+        odds = prior / (1 - prior) * np.exp(np.clip(log_odds, -4, 4))
+        return odds / (1 + odds)
+
+    def peaks_given(trust: Floats) -> list[Peak]:
+        anchors = Anchors(problem.reported, covariance, trust)
+        return find_peaks(problem, anchors, free, rings, floor_m)
+
+    first = peaks_given(prior)
+    if not first:
+        return
+    leads = [[peak] for peak in first[:LEADS] if peak.score > first[0].score - LEAD_MARGIN]
+    seen = set()
+    for lead in [[], *leads]:
+        chosen = lead or compatible(first, free)
+        if len(rings) > 1:
+            chosen = compatible(lead + peaks_given(trust_given(chosen)), free)
+        if not chosen:
+            continue
+        scene = with_peaks(empty(problem), chosen)
+        scene.echo[trust_given(chosen)[problem.link_ue] < 0.5] = MISSED
+        key = frozenset((p.bs_echo, round(p.radius * (p.bearing % math.tau))) for p in chosen)
+        if key not in seen:
+            seen.add(key)
+            yield scene
+
+
+def unheard_circles(explanation: Explanation, floor_m: float) -> list[tuple]:
+    """Circles for targets that the BS missed: where two UEs' unexplained ellipses cross.
+
+    With the BS as a common focus, the ellipse |a| + |a - u| = d is r = (d² - |u|²) / 2 (d - u·e)
+    along the direction e. Heights are ignored here; the fit restores them.
+    """
+    problem = explanation.problem
+    ellipses = []
+    for link in np.flatnonzero(problem.via_bs * explanation.trusted[problem.link_ue])[:4]:
+        ue = explanation.scene.ues[problem.link_ue[link]]
+        echoes = slice(problem.first_echo[link], problem.first_echo[link + 1])
+        spare = problem.echo_m[echoes][explanation.free[echoes]][:3]
+        lengths = spare + problem.less_direct[link] * np.hypot(*ue)
+        ellipses += [(link, complex(*ue), d, (d**2 - ue @ ue) / 2) for d in lengths]
+    found = []
+    for (link, u, d, p), (other, v, e, q) in combinations(ellipses, 2):
+        normal, offset = q * u - p * v, q * d - p * e
+        if link != other and p > 0 and q > 0 and abs(offset) < abs(normal):
+            for side in (1, -1):
+                way = normal / abs(normal) * np.exp(side * 1j * math.acos(offset / abs(normal)))
+                radius = p / (d - (u.conjugate() * way).real)
+                found.append((MISSED, radius, 0.1 + floor_m, math.log(1 - problem.detection)))
+    return found
+
+
+def births(explanation: Explanation, floor_m: float, unheard: bool) -> list[Peak]:
+    """Further targets that the unexplained echoes suggest, best first."""
+    problem, free = explanation.problem, explanation.free
+    placed = explanation.ue_echoes > 0
+    claimed = problem.gps_variance[:, CLAIMED, None, None] * np.eye(2)
+    anchors = Anchors(
+        np.where(placed[:, None], explanation.scene.ues, problem.reported),
+        np.where(placed[:, None, None], explanation.ue_covariance, claimed),
+        np.where(placed, 0.9, 0.3),
+    )
+    rings = circles(problem, (echo for echo in bs_echoes(problem) if free[echo]))
+    if unheard and free[: problem.first_echo[-2]].sum() > 1:
+        rings += circles(problem, set(explanation.scene.bs_echo.tolist()) - {MISSED}, shared=True)
+        rings += unheard_circles(explanation, floor_m)
+    return find_peaks(problem, anchors, free, rings, floor_m)
+
+
+def turns(explanation: Explanation) -> Iterator[Hypothesis]:
+    """The same shape, turned or mirrored about the BS, where the reports might accept that.
+
+    No echo can tell these apart. Each UE proposes the angle that lines it up with its report.
+    """
+    problem, scene = explanation.problem, explanation.scene
+    placed = np.flatnonzero(explanation.ue_echoes > 0)
+    ues, reported = scene.ues @ [1, 1j], problem.reported @ [1, 1j]
+    proposers = placed[np.argsort(scene.grade[placed], kind="stable")][: 2 * PROPOSERS]
+    shapes = np.array([ues, ues.conj()])
+    angles = np.angle(reported[proposers] * shapes[:, proposers].conj())
+    turned = np.exp(1j * angles)[..., None] * shapes[:, None]
+    loose = np.trace(explanation.follow[:, -2:], axis1=1, axis2=2)[:, None] / 2
+    variance = problem.gps_variance + np.minimum(loose, problem.gps_variance[:, CLAIMED, None])
+
+    def by_grade(places: np.ndarray) -> Floats:
+        squared = np.abs(places - reported)[..., None] ** 2
+        return problem.gps_log_weight - np.log(variance) - squared / (2 * variance)
+
+    scores = by_grade(turned).max(axis=-1)[..., placed].sum(axis=-1)
+    scores -= by_grade(ues).max(axis=-1)[placed].sum()
+    reach_m = scene.polar[:, 0].max()
+    apart = 4 * math.sqrt(np.median(problem.gps_variance[:, CLAIMED])) / max(reach_m, 1.0)
+    done = [(0, 0.0)]
+    for flat in np.argsort(-scores, axis=None):
+        mirrored, i = divmod(int(flat), len(proposers))
+        angle = angles[mirrored, i]
+        if scores[mirrored, i] < -TURN_MARGIN or len(done) > TURNS:
+            return
+        if any(m == mirrored and abs(math.remainder(a - angle, math.tau)) < apart for m, a in done):
+            continue
+        done.append((mirrored, angle))
+        other = keeping(scene)
+        other.polar[:, 1] = angle + (1 - 2 * mirrored) * scene.polar[:, 1]
+        other.ues[placed] = turned[mirrored, i, placed, None].view(float)
+        other.grade[placed] = by_grade(turned[mirrored, i]).argmax(axis=-1)[placed]
+        if len(scene.polar) < 3:  # too few echoes to pin a UE, so a bad report must not pull
+            other.grade[other.grade >= TRUSTED_GRADES] = WILD
+        yield other
