@@ -88,7 +88,7 @@ class Capture:
         bs, ues = checks.positions(bs_position, ue_positions)
         spacing_hz = checks.spacing("subcarrier_spacing_hz", subcarrier_spacing_hz)
         count = checks.subcarrier_count("subcarriers", checks.scalar("subcarriers", subcarriers))
-        hertz = (np.arange(count) - count // 2) * spacing_hz
+        hertz: Floats = (np.arange(count, dtype=float) - count // 2) * spacing_hz
         fields: dict[str, Any] = {
             "bs_response": link_response("bs_paths", bs_paths, hertz),
             "ue_responses": link_responses("ue_paths", ue_paths, hertz, len(ues)),

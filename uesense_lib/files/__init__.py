@@ -1,0 +1,5 @@
+"""Reading captures and range tables."""
+
+from .loading import load
+
+__all__ = ["load"]

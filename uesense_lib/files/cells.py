@@ -1,0 +1,142 @@
+"""Delimited text as people save it: from bytes to rows of named cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO, NamedTuple
+
+from ..basics import InputError
+from ..text import resembles, squashed
+
+MAX_BYTES = 32 * 2**20
+
+_DELIMITERS = ",;\t| "
+_LINES_ABOVE_HEADER = 200
+_LONGEST_HEADER = 10_000
+_SIMILARITY = 0.86
+_MARKS = {  # UTF-32 comes first because its little-endian mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_COMMENT = re.compile(r"\s*#(?!\d)")  # "#1" is a name
+_OTHER_HEIGHT_NAMES = ("z", "zcm", "zmm", "zft", "zkm", "heightm")
+
+
+class Row(NamedTuple):
+    number: int  # as an editor or a spreadsheet counts, from 1
+    cells: dict[str, str]  # by column, trimmed; "" where empty or absent
+
+
+def read_rows(
+    file: BinaryIO, required: Sequence[str], optional: Sequence[str], most_rows: int
+) -> tuple[list[Row], str]:
+    """The rows under the header, with the cells of the columns asked for, and the delimiter."""
+    lines = io.StringIO(_decode(file.read(MAX_BYTES + 1)), newline=None)
+    header, delimiter, header_number = _find_header(lines, required)
+    places = _find_columns(header, required, optional)
+    rows: list[Row] = []
+    for number, cells in _split(lines, delimiter, header_number):
+        if squashed(cells[0]) == squashed(header[0]) and _names(cells) == _names(header):
+            continue  # tables that were joined repeat their header
+        if any(cells[len(header) :]):
+            advice = "; quote names and numbers that contain a comma" if delimiter == "," else ""
+            raise InputError(
+                f"row {number}: has {len(cells)} cells but the header has {len(header)}{advice}"
+            )
+        if len(cells) <= max(places[name] for name in required):
+            raise InputError(
+                f"row {number}: has only {len(cells)} of the header's {len(header)} cells; "
+                "the file may be truncated, or this row is not part of the table"
+            )
+        if len(rows) == most_rows:
+            raise InputError(f"row {number}: the table is past the limit of {most_rows:,} rows")
+        named = {name: cells[place] for name, place in places.items() if place < len(cells)}
+        rows.append(Row(number, dict.fromkeys(optional, "") | named))
+    return rows, delimiter
+
+
+def _decode(data: bytes) -> str:
+    if len(data) > MAX_BYTES:
+        raise InputError(f"is past the limit of {MAX_BYTES // 2**20} MB for a range table")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
+        is_big_endian = data[0:200:2].count(0) > data[1:200:2].count(0)
+        encoding = "utf-16-be" if is_big_endian else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"is truncated, damaged or not text ({error.reason})") from None
+        # Code pages agree on digits, so the wrong one can only garble how a name is shown.
+        text = data.decode("cp1252", errors="backslashreplace")
+    if "\0" in text:
+        raise InputError("is damaged or not text; expected a .npz, .mat or .csv file")
+    return _INVISIBLE.sub("", text).rstrip("\x1a")
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [squashed(cell) for cell in cells]
+
+
+def _find_header(lines: io.StringIO, required: Sequence[str]) -> tuple[list[str], str, int]:
+    """The first line that has every required column, or else the one that has most of them."""
+    wanted = set(map(squashed, required))
+    best, most = None, 0.0
+    for number, line in zip(range(1, _LINES_ABOVE_HEADER + 2), lines, strict=False):
+        for delimiter in _DELIMITERS:
+            cells = next(
+                csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
+            )
+            cells = [cell.strip() for cell in cells if delimiter != " " or cell.strip(" #\n")]
+            # In a line of prose, words between spaces are not columns.
+            found = len(wanted.intersection(_names(cells))) - (delimiter == " ") / 2
+            if found > most:
+                best, most = (cells, delimiter, number), found
+        if most > len(wanted) - 1:
+            break
+    if best is None or most < 1:
+        raise InputError(f"has no header row; a range table starts with {','.join(required)}")
+    return best
+
+
+def _find_columns(
+    header: list[str], required: Sequence[str], optional: Sequence[str]
+) -> dict[str, int]:
+    known = {squashed(name): name for name in (*required, *optional)}
+    places: dict[str, int] = {}
+    for place, cell in enumerate(_names(header)):
+        if cell in known and places.setdefault(known[cell], place) != place:
+            raise InputError(f"{known[cell]}: two columns have this name")
+    if missing := [name for name in required if name not in places]:
+        found = ", ".join(filter(None, header))[:200]
+        raise InputError(f"{', '.join(missing)}: missing from the header, which has {found}")
+    for cell in header:
+        is_height = squashed(cell) in _OTHER_HEIGHT_NAMES
+        meant = "z_m" if is_height else resembles(cell, optional, _SIMILARITY)
+        if meant and meant not in places:
+            raise InputError(
+                f"{cell}: not a column; did you mean {meant}? If it is unrelated, rename it"
+            )
+    return places
+
+
+def _split(lines: io.StringIO, delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are neither blank nor comments, with their numbers."""
+    # Space before a line's end or a delimiter would be an error after a closing quote.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    kept = ("\n" if _COMMENT.match(line) else padding.sub('"', line) for line in lines)
+    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = above + 1
+    try:
+        for cells in reader:
+            if any(trimmed := [cell.strip() for cell in cells]):
+                yield number, trimmed
+            number = above + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {number}: has a stray or unclosed quote ({error})") from None

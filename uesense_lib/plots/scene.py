@@ -1,0 +1,248 @@
+"""A scene from above. Each `plot_*` function adds one layer to an Axes; `plot_map` adds them all.
+
+Positions are in metres and may be 3D: heights are left out of the drawing.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.legend_handler import HandlerPatch
+from matplotlib.patches import Ellipse
+from numpy.typing import ArrayLike
+
+from ..basics import Floats
+from ..records import BS, Capture, Fix, Ranges
+from ..report import ELLIPSE_95
+from ..text import printable
+
+INK, TRUSTED, UNTRUSTED, CORRECTED, ESTIMATE = "0.15", "#0072B2", "#D55E00", "#009E73", "#CC3377"
+_MOST_NAMES = 16  # more names than this would hide the map
+_LONGEST_NAME = 16
+_SMALLEST_MOVE_M = 0.5  # a shorter correction would be hidden under the UE's own marker
+
+
+def map_axes(ax: Axes | None = None) -> Axes:
+    """An Axes with equal scales in metres: `ax`, or a new one that is a column wide."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(4.2, 4.4), layout="constrained")
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.1)
+    ax.ticklabel_format(style="plain", useOffset=False)  # UTM coordinates are read in full
+    ax.locator_params(nbins=5)
+    return ax
+
+
+def plot_anchors(
+    ax: Axes,
+    bs_position: ArrayLike,
+    ue_positions: ArrayLike,
+    trusted: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    kinds: tuple[str, str] = ("UE, trusted", "UE, not trusted"),
+) -> None:
+    """The BS, and the UEs where they report to be, with their `names` or else their numbers.
+
+    With `trusted`, (M,) bool, the two `kinds` are told apart. `names=()` leaves the names out.
+    """
+    ues = _points(ue_positions)
+    _markers(ax, bs_position, "BS", marker="^", color=INK, markersize=8)
+    if trusted is None:
+        _markers(ax, ues, "UE, as reported", marker="s", color=TRUSTED)
+    else:
+        good = np.asarray(trusted, dtype=bool)
+        _markers(ax, ues[good], kinds[0], marker="s", color=TRUSTED)
+        _markers(ax, ues[~good], kinds[1], marker="s", color=UNTRUSTED, markerfacecolor="white")
+    if len(ues) <= _MOST_NAMES:
+        for name, (x, y) in zip(range(len(ues)) if names is None else names, ues, strict=False):
+            text = printable(str(name), _LONGEST_NAME)
+            offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
+            ax.annotate(text, (x, y), fontsize="x-small", parse_math=False, **offset)
+
+
+def plot_targets(ax: Axes, targets: ArrayLike, label: str = "target") -> None:
+    """The true targets, as open circles that an estimate can sit in."""
+    _markers(ax, targets, label, marker="o", color=INK, markerfacecolor="none", markersize=9)
+
+
+def plot_true_ues(ax: Axes, true_positions: ArrayLike, reported: ArrayLike) -> None:
+    """Where the UEs are, each tied to its report by a dotted line."""
+    true = _points(true_positions)
+    ties = np.stack([true, _points(reported)])
+    ax.plot(ties[..., 0], ties[..., 1], ":", color=INK, linewidth=0.7)
+    _markers(ax, true, "UE, true", marker=".", color=INK, markersize=4, zorder=5)
+
+
+def plot_corrections(ax: Axes, reported: ArrayLike, corrected: ArrayLike) -> None:
+    """An arrow from its report to its corrected position, for each UE that moved over 0.5 m."""
+    starts, ends = _points(reported), _points(corrected)
+    moved = np.linalg.norm(ends - starts, axis=1) > _SMALLEST_MOVE_M
+    arrow = {"arrowstyle": "->", "color": CORRECTED, "linewidth": 0.9, "shrinkA": 3, "shrinkB": 3}
+    for start, end in zip(starts[moved], ends[moved], strict=True):
+        ax.annotate("", tuple(end), xytext=tuple(start), arrowprops=arrow)
+    _markers(ax, ends[moved], "UE, corrected", marker="D", color=CORRECTED, markersize=4.5)
+
+
+def plot_estimates(
+    ax: Axes,
+    targets: ArrayLike,
+    covariances: ArrayLike | None = None,
+    label: str = "estimate",
+    magnify: float = 1.0,
+    **style: Any,
+) -> None:
+    """Estimated targets, (K, 2), with the 95% ellipses of their covariances, (K, 2, 2).
+
+    An ellipse of centimetres needs `magnify` to be seen on the map; the legend then says so.
+    `style` goes to `Axes.plot`.
+    """
+    style = {"marker": "x", "color": ESTIMATE, "markeredgewidth": 1.4, "zorder": 6} | style
+    _markers(ax, targets, label, **style)
+    if covariances is None:
+        return
+    name = "95% ellipse" if magnify == 1 else f"95% ellipse, ×{magnify:g}"
+    for centre, covariance in zip(_points(targets), np.asarray(covariances), strict=True):
+        if np.isfinite(covariance).all():
+            shape = ELLIPSE_95 * magnify**2 * covariance
+            _ellipse(ax, centre, shape, label=name, color=style["color"], linewidth=0.9)
+
+
+def plot_circles(ax: Axes, centre: ArrayLike, ranges_m: ArrayLike, **style: Any) -> None:
+    """Where a target at each of an anchor's own ranges may be, in 2D. `style` goes to `Ellipse`."""
+    plot_ellipses(ax, centre, centre, 2 * np.asarray(ranges_m), None, **({"color": INK} | style))
+
+
+def plot_ellipses(
+    ax: Axes,
+    bs_position: ArrayLike,
+    ue_position: ArrayLike,
+    bistatic_m: ArrayLike,
+    height_m: float | None = None,
+    **style: Any,
+) -> None:
+    """Where a target at each bistatic range may be: |p - bs| + |p - ue| = range.
+
+    With `height_m` the positions are 3D and the curve is that at the targets' height. A range too
+    short to reach draws nothing. The curves do not widen the view. `style` goes to `Ellipse`.
+    """
+    foci = np.array([bs_position, ue_position], dtype=float)
+    if height_m is None:
+        foci = np.c_[foci[:, :2], np.zeros(2)]
+    middle, half = foci.mean(axis=0), (foci[1] - foci[0]) / 2
+    style = {"color": TRUSTED, "linewidth": 0.6, "alpha": 0.6} | style
+    for length_m in np.ravel(bistatic_m):
+        minor_squared = (length_m / 2) ** 2 - half @ half
+        if length_m <= 0 or minor_squared <= 0:
+            continue
+        # A plane cuts the spheroid as conditioning on z cuts a Gaussian's contour.
+        spheroid = minor_squared * np.eye(3) + np.outer(half, half)
+        rise, slope = (height_m or 0.0) - middle[2], spheroid[:2, 2] / spheroid[2, 2]
+        share = 1 - rise**2 / spheroid[2, 2]
+        if share > 0:
+            shape = share * (spheroid[:2, :2] - np.outer(slope, spheroid[:2, 2]))
+            _ellipse(ax, middle[:2] + slope * rise, shape, **style)
+
+
+def plot_ranges(
+    ax: Axes,
+    ranges: Ranges,
+    anchors: Iterable[int] | None = None,
+    ue_positions: ArrayLike | None = None,
+    **style: Any,
+) -> None:
+    """The curve of every range of `anchors` (by default all), from the reported UE positions.
+
+    Pass other `ue_positions`, (M, 2), to see the curves meet once the UEs are put right.
+    """
+    bs, ues, height_m = ranges.bs_position, ranges.ue_positions.copy(), ranges.target_height_m
+    if ue_positions is not None:
+        ues[:, :2] = _points(ue_positions)
+    if len(bs) == 3 and height_m is None:
+        height_m = float(np.median(ues[:, 2]))
+    for anchor in range(BS, len(ues)) if anchors is None else anchors:
+        here = bs if anchor == BS else ues[anchor]
+        own = {"label": "BS range", "color": INK} if anchor == BS else {"label": "UE's own range"}
+        own |= {"linestyle": "--"}
+        plot_ellipses(ax, here, here, 2 * ranges.of(anchor, "own"), height_m, **(own | style))
+        from_excess = ranges.of(anchor, "excess") + np.linalg.norm(here - bs)
+        bistatic_m = np.r_[ranges.of(anchor, "bistatic"), from_excess]
+        plot_ellipses(ax, bs, here, bistatic_m, height_m, **({"label": "bistatic range"} | style))
+
+
+def map_legend(ax: Axes, columns: int = 3) -> None:
+    """A legend above the map, where it hides nothing, with one entry for each label."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    ax.legend(
+        entries.values(),
+        entries.keys(),
+        handler_map={Ellipse: HandlerPatch(patch_func=_legend_ellipse)},
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.4,
+        handletextpad=0.4,
+        columnspacing=1.0,
+    )
+
+
+def plot_map(
+    data: Capture | Ranges,
+    fix: Fix | None = None,
+    *,
+    true_targets: ArrayLike | None = None,
+    true_ues: ArrayLike | None = None,
+    curves: bool = False,
+    magnify: float = 1.0,
+    ax: Axes | None = None,
+) -> Axes:
+    """The anchors, with the fix and the truth where given, and a legend.
+
+    With `curves`, a `Ranges` also shows its circles and ellipses, from the fix's UE positions.
+    """
+    ax = map_axes(ax)
+    names = data.ue_names if isinstance(data, Ranges) else None
+    trusted = None if fix is None else fix.ue_trusted
+    plot_anchors(ax, data.bs_position, data.ue_positions, trusted, names)
+    if true_ues is not None:
+        plot_true_ues(ax, true_ues, data.ue_positions)
+    if true_targets is not None:
+        plot_targets(ax, true_targets)
+    if fix is not None:
+        plot_corrections(ax, data.ue_positions, fix.ue_positions)
+        plot_estimates(ax, fix.targets, fix.covariances, magnify=magnify)
+    if curves and isinstance(data, Ranges):
+        plot_ranges(ax, data, ue_positions=None if fix is None else fix.ue_positions)
+    map_legend(ax)
+    return ax
+
+
+def _points(positions: ArrayLike) -> Floats:
+    array = np.asarray(positions, dtype=float)
+    return np.atleast_2d(array)[:, :2] if array.size else np.empty((0, 2))
+
+
+def _markers(ax: Axes, positions: ArrayLike, label: str, **style: Any) -> None:
+    points = _points(positions)
+    if len(points):
+        style = {"markersize": 5.5, "zorder": 4} | style | {"linestyle": "none"}
+        ax.plot(points[:, 0], points[:, 1], label=label, **style)
+
+
+def _ellipse(ax: Axes, centre: Floats, shape: Floats, **style: Any) -> None:
+    """The curve (p - centre)' inverse(shape) (p - centre) = 1."""
+    squares, directions = np.linalg.eigh(shape)
+    width, height = 2 * np.sqrt(np.maximum(squares, 0))
+    angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+    patch = Ellipse(tuple(centre), width, height, angle=angle, fill=False, **style)
+    patch.set_in_layout(False)
+    ax.add_artist(patch)  # unlike add_patch, this leaves the view as it is
+
+
+def _legend_ellipse(width: float, height: float, **_: Any) -> Ellipse:
+    return Ellipse((width / 2, height / 2), width, height)

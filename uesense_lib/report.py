@@ -1,0 +1,49 @@
+"""A fix as text that a person reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .records import Capture, Fix, Ranges
+from .text import printable
+
+ELLIPSE_95 = -2 * np.log(0.05)  # the 95% point of chi-squared with two degrees of freedom
+_LONGEST_NAME = 40
+
+
+def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
+    """A table of the targets, a table of the UEs, and the warnings."""
+    warnings = "\n".join(f"Warning: {printable(warning)}" for warning in fix.warnings)
+    return "\n\n".join(filter(None, [_targets(fix), _ues(data, fix), warnings]))
+
+
+def _targets(fix: Fix) -> str:
+    if not len(fix.targets):
+        return "No target found."
+    rows = [("target", "x (m)", "y (m)", "95% ellipse, half-axes (m)")]
+    for number, ((x, y), covariance) in enumerate(zip(fix.targets, fix.covariances, strict=True)):
+        ellipse = "unknown"
+        if np.isfinite(covariance).all():
+            minor, major = np.sqrt(ELLIPSE_95 * np.maximum(np.linalg.eigvalsh(covariance), 0))
+            ellipse = f"{major:.2f} by {minor:.2f}"
+        rows.append((str(number), f"{x:z.2f}", f"{y:z.2f}", ellipse))
+    return _aligned(rows)
+
+
+def _ues(data: Capture | Ranges, fix: Fix) -> str:
+    names = data.ue_names if isinstance(data, Ranges) else None
+    moved_m = np.linalg.norm(fix.ue_positions - data.ue_positions[:, :2], axis=1)
+    rows = [("UE", "x (m)", "y (m)", "moved (m)", "report trusted")]
+    for ue, (x, y) in enumerate(fix.ue_positions):
+        name = printable(names[ue], _LONGEST_NAME) if names else str(ue)
+        trusted = "yes" if fix.ue_trusted[ue] else "no"
+        rows.append((name, f"{x:z.2f}", f"{y:z.2f}", f"{moved_m[ue]:.2f}", trusted))
+    return _aligned(rows)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in rows
+    )
