@@ -1,0 +1,61 @@
+"""A progress bar for terminals and JupyterLab that leaves nothing in a notebook's outputs."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {n_fmt}/{total_fmt} trials, {remaining} left"
+QUIET_S = 0.5  # a shorter run shows no bar
+
+
+@contextmanager
+def progress_bar(trials: int, shown: bool | None) -> Iterator[tqdm]:
+    """With `shown` None there is a bar only where a person is watching."""
+    ipython = sys.modules.get("IPython")
+    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
+    if shown is None and kernel is not None:
+        # JupyterLab offers a cell standard input; papermill and nbval do not.
+        shown = kernel.get_parent().get("content", {}).get("allow_stdin", False)
+    line = _CellLine()
+    try:
+        with tqdm(
+            total=trials,
+            file=sys.stderr if kernel is None else line,
+            disable=None if shown is None else not shown,
+            bar_format=BAR_FORMAT,
+            delay=QUIET_S,
+            mininterval=0.25,
+            miniters=1,
+            smoothing=0.05,
+            leave=False,
+        ) as bar:
+            yield bar
+    finally:
+        line.erase()
+
+
+class _CellLine:
+    """A file whose last line is shown under the running cell."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        if not text.strip():
+            return
+        data = {"text/plain": text.strip()}
+        if self._handle is None:
+            self._handle = display(data, raw=True, display_id=True)
+        else:
+            self._handle.update(data, raw=True)
+
+    def erase(self) -> None:
+        if self._handle is not None:
+            self._handle.update({}, raw=True)

@@ -1,0 +1,66 @@
+"""How a scheme is called, and what it may return.
+
+A scheme is a plain function. Its parameter names say which attributes of the `Trial` it is given,
+so one that does not name `scene` cannot see the truth. It returns a `Fix` or (K, 2) positions, or
+a pair of either and a dict of its own counters, or the counters alone.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..basics import Floats, InputError
+from ..records import Fix
+from ..simulate import Trial
+
+Scheme = Callable[..., Any]
+
+OFFERED = sorted(
+    name for name in {*dir(Trial), *(field.name for field in fields(Trial))} if name[0] != "_"
+)
+
+
+def replay(trial: Trial, scheme: Scheme) -> Any:
+    """What `scheme` answers on one trial, as it did in the Monte Carlo run, without counters."""
+    return split_answer(scheme(**{name: getattr(trial, name) for name in inputs_of(scheme)}))[0]
+
+
+def inputs_of(scheme: Scheme) -> tuple[str, ...]:
+    """The attributes of a trial that `scheme` asks for."""
+    if not callable(scheme):
+        raise InputError(f"a scheme is a function, not a {type(scheme).__name__}")
+    bound = scheme.keywords if isinstance(scheme, partial) else {}
+    inputs = []
+    for name, parameter in inspect.signature(scheme).parameters.items():
+        if name in bound or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            continue
+        if name in OFFERED:
+            inputs.append(name)
+        elif parameter.default is parameter.empty:
+            raise InputError(
+                f"a scheme asks for {name!r}, which a trial does not have; "
+                f"name its parameters from: {', '.join(OFFERED)}"
+            )
+    return tuple(inputs)
+
+
+def split_answer(answer: Any) -> tuple[Fix | Floats | None, Mapping[str, Any]]:
+    """A scheme's answer as (a Fix, positions or None; its counters)."""
+    if isinstance(answer, dict):
+        return None, answer
+    counters: Mapping[str, Any] = {}
+    if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict):
+        answer, counters = answer
+    if isinstance(answer, Fix):
+        return answer, counters
+    positions = np.asarray(answer, dtype=float)
+    if positions.size and positions.shape[1:] != (2,):
+        got = "None" if answer is None else f"shape {positions.shape}"
+        raise TypeError(
+            f"a scheme returns a Fix, (K, 2) positions or a dict of counters, not {got}"
+        )
+    return positions.reshape(-1, 2), counters
