@@ -67,8 +67,10 @@ def _save_plot(data: Capture | Ranges, fix: Fix, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from ..plots.scene import plot_map
+    from ..plots.style import use_style
 
-    figure = Figure(figsize=(5.5, 5.8), layout="constrained")
+    use_style()
+    figure = Figure(figsize=(5.0, 5.3))
     plot_map(data, fix, curves=True, ax=figure.subplots())
     with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
+        figure.savefig(file, format=path.suffix[1:].lower())

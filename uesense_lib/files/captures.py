@@ -28,9 +28,11 @@ def save_capture(capture: Capture, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise InputError(f"path: expected a name that ends in .npz or .mat, got {str(path)!r}")
-    fields = {name: value for name, value in vars(capture).items() if value is not None}
+    # With the required fields last, a file that is cut between two fields cannot pass as whole.
+    given = [name for name in reversed(_FIELDS) if getattr(capture, name) is not None]
+    fields = {"format_version": FORMAT_VERSION} | {name: getattr(capture, name) for name in given}
     with replacing(path) as file:
-        _FORMATS[suffix].write(file, fields | {"format_version": FORMAT_VERSION})
+        _FORMATS[suffix].write(file, fields)
 
 
 def read_capture(file: BinaryIO, suffix: str) -> Capture:

@@ -24,7 +24,13 @@ _MARKS = {  # UTF-32 comes first because its little-endian mark begins with UTF-
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
-_COMMENT = re.compile(r"\s*#(?!\d)")  # "#1" is a name
+# "#1" is a name, and "#N/A" or "#REF!" is a spreadsheet's error: neither starts a comment.
+_COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|```)")
+_WINDOWS_BYTES = {  # from the surrogates that stand for bytes which are not UTF-8
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="backslashreplace")
+    for byte in range(0x80, 0x100)
+}
+_UNITS = frozenset(["", "m"])  # what a row of units under the header holds
 _OTHER_HEIGHT_NAMES = ("z", "zcm", "zmm", "zft", "zkm", "heightm")
 
 
@@ -44,6 +50,8 @@ def read_rows(
     for number, cells in _split(lines, delimiter, header_number):
         if squashed(cells[0]) == squashed(header[0]) and _names(cells) == _names(header):
             continue  # tables that were joined repeat their header
+        if not rows and _UNITS.issuperset(_names(cells)):
+            continue
         if any(cells[len(header) :]):
             advice = "; quote names and numbers that contain a comma" if delimiter == "," else ""
             raise InputError(
@@ -74,7 +82,7 @@ def _decode(data: bytes) -> str:
         if encoding:
             raise InputError(f"is truncated, damaged or not text ({error.reason})") from None
         # Code pages agree on digits, so the wrong one can only garble how a name is shown.
-        text = data.decode("cp1252", errors="backslashreplace")
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
     if "\0" in text:
         raise InputError("is damaged or not text; expected a .npz, .mat or .csv file")
     return _INVISIBLE.sub("", text).rstrip("\x1a")

@@ -56,12 +56,13 @@ def read_table(file: BinaryIO) -> Ranges:
         fields["ue_accuracy_m"] = [_shared(ue, "ue_accuracy_m") for ue in ues.values()]
     if _any_gives(entries, "target_height_m"):
         fields["target_height_m"] = _shared(entries, "target_height_m")
-    return Ranges(**fields)
+    positions = [fields["bs_position"], *fields["ue_positions"]]
+    return Ranges(**fields, warnings=_twins(["bs", *fields["ue_names"]], positions))
 
 
 def _entry(row: Row, style: Style) -> Entry:
-    name, path = " ".join(row.cells["anchor"].split()), row.cells["path"].casefold()
-    key = unicodedata.normalize("NFKC", name).casefold()
+    name = " ".join(row.cells["anchor"].split())
+    key, path = _folded(name), _folded(row.cells["path"])
     if not name:
         raise InputError(f"row {row.number}, anchor: is empty")
     heard_nothing = not path and not row.cells["range_m"]
@@ -78,6 +79,10 @@ def _entry(row: Row, style: Style) -> Entry:
         if column in needed or row.cells[column].casefold() not in _NOT_GIVEN
     }
     return Entry(row.number, name, key, path, metres)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _metres(row: Row, column: str, path: str, style: Style) -> float:
@@ -98,6 +103,16 @@ def _check_count(ues: dict[str, list[Entry]]) -> None:
         )
     if len(ues) > checks.MAX_UES:
         raise InputError(f"anchor: {len(ues)} UEs is past the limit of {checks.MAX_UES}")
+
+
+def _twins(names: list[str], positions: list[list[float]]) -> tuple[str, ...]:
+    """A name that is mistyped in one row makes a second anchor in the same place."""
+    first_at: dict[tuple[float, ...], str] = {}
+    return tuple(
+        f"Anchors {first[:40]!r} and {name[:40]!r} are at the same position: is a name mistyped?"
+        for name, position in zip(names, positions, strict=True)
+        if (first := first_at.setdefault(tuple(position), name)) != name
+    )
 
 
 def _any_gives(entries: list[Entry], column: str) -> bool:

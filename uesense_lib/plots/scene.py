@@ -17,6 +17,7 @@ from ..basics import Floats
 from ..records import BS, Capture, Fix, Ranges
 from ..report import ELLIPSE_95
 from ..text import printable
+from .style import COLUMN, plain
 
 INK, TRUSTED, UNTRUSTED, CORRECTED, ESTIMATE = "0.15", "#0072B2", "#D55E00", "#009E73", "#CC3377"
 _MOST_NAMES = 16  # more names than this would hide the map
@@ -27,7 +28,7 @@ _SMALLEST_MOVE_M = 0.5  # a shorter correction would be hidden under the UE's ow
 def map_axes(ax: Axes | None = None) -> Axes:
     """An Axes with equal scales in metres: `ax`, or a new one that is a column wide."""
     if ax is None:
-        _, ax = plt.subplots(figsize=(4.2, 4.4), layout="constrained")
+        _, ax = plt.subplots(figsize=(COLUMN[0], 1.1 * COLUMN[0]), layout="constrained")
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1)
@@ -58,9 +59,9 @@ def plot_anchors(
         _markers(ax, ues[~good], kinds[1], marker="s", color=UNTRUSTED, markerfacecolor="white")
     if len(ues) <= _MOST_NAMES:
         for name, (x, y) in zip(range(len(ues)) if names is None else names, ues, strict=False):
-            text = printable(str(name), _LONGEST_NAME)
+            text = plain(printable(str(name), _LONGEST_NAME))
             offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            ax.annotate(text, (x, y), fontsize="x-small", parse_math=False, **offset)
+            ax.annotate(text, (x, y), fontsize="small", **offset)
 
 
 def plot_targets(ax: Axes, targets: ArrayLike, label: str = "target") -> None:

@@ -1,0 +1,96 @@
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+
+import matplotlib.image
+import numpy as np
+import pytest
+
+import uesense_lib as ues
+from uesense_lib.cli import main
+from uesense_lib.commands import localize
+from uesense_lib.samples import RANGE_TABLE, SCENES
+from uesense_lib.study.traced import traced_capture
+
+SAMPLE_TARGETS = [[-18, 12], [9, -27], [22, 31]]
+
+
+def run(capsys, *words):
+    status = main(["localize", *map(str, words)])
+    return status, *capsys.readouterr()
+
+
+@pytest.mark.parametrize("method", ["joint", "paper"])
+def test_json_has_exactly_the_fields_of_a_fix(capsys, method):
+    status, out, _ = run(capsys, RANGE_TABLE, "--json", "--method", method)
+    fix = json.loads(out)
+    assert status == 0
+    assert list(fix) == [field.name for field in dataclasses.fields(ues.Fix)]
+    np.testing.assert_allclose(sorted(fix["targets"]), SAMPLE_TARGETS, atol=0.5)
+    assert json.dumps(fix["ue_trusted"]) == "[true, true, true, false, true]"
+
+
+def test_an_unknown_covariance_is_null(capsys, monkeypatch):
+    covariances = np.array([[[np.inf, np.nan], [np.nan, 1]]])
+    fix = ues.Fix(np.zeros((1, 2)), covariances, np.ones(5, bool), np.zeros((5, 2)), ["Look out"])
+    monkeypatch.setattr(localize, "localize", lambda *_: fix)
+    assert json.loads(run(capsys, RANGE_TABLE, "--json")[1])["covariances"] == [
+        [[None, None], [None, 1]]
+    ]
+    table = run(capsys, RANGE_TABLE)[1]
+    assert "unknown" in table
+    assert "Warning: Look out" in table
+
+
+def test_the_table_shows_the_fix(capsys):
+    lines = run(capsys, RANGE_TABLE)[1].splitlines()
+    targets = [list(map(float, line.split()[1:3])) for line in lines[1:4]]
+    np.testing.assert_allclose(sorted(targets), SAMPLE_TARGETS, atol=0.5)
+    assert [line[:7] for line in lines if line.endswith(" no")] == ["phone 4"]
+
+
+def test_names_stay_text_in_the_table_and_the_plot(capsys, tmp_path):
+    table = RANGE_TABLE.read_text().replace("phone 1", "\x1b[2J").replace("phone 2", r"$\oops$")
+    (tmp_path / "ranges.csv").write_text(table)
+    status, out, _ = run(capsys, tmp_path / "ranges.csv", "--plot", tmp_path / "map.png")
+    assert status == 0
+    assert "\x1b" not in out
+    assert r"\x1b[2J" in out
+    assert matplotlib.image.imread(tmp_path / "map.png").std() > 0
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["absent.npz"], "absent.npz: cannot be read"),
+        ([RANGE_TABLE, "--plot", "map.doc"], "--plot: expected a name"),
+        ([RANGE_TABLE, "--json", "--plot", "absent/map.png"], "no folder"),
+        ([RANGE_TABLE, "--json", "--plot", "folder.png"], "folder.png: "),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(capsys, monkeypatch, tmp_path, words, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "folder.png").mkdir()
+    status, out, error = run(capsys, *words)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert message in error
+
+
+def test_the_command_loads_nothing_slow(tmp_path):
+    traced_capture(SCENES["open"])[0].save(tmp_path / "scene.mat")
+    command = [sys.executable, "-X", "importtime", "-m", "uesense_lib", "localize"]
+    result = subprocess.run([*command, tmp_path / "scene.mat"], capture_output=True, text=True)
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert result.returncode == 0
+    assert "numpy" in imported
+    assert not imported & {"matplotlib", "cvxpy", "dask", "pandas", "pydantic", "scipy.stats"}
+
+
+def test_a_terminal_that_cannot_show_a_name(tmp_path):
+    table = RANGE_TABLE.read_text().replace("phone", "Zoë")
+    (tmp_path / "ranges.csv").write_text(table, encoding="utf-8")
+    command = [sys.executable, "-m", "uesense_lib", "localize", tmp_path / "ranges.csv"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"Zo\xeb 4" in subprocess.check_output(command, env=environment)
