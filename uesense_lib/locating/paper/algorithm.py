@@ -1,0 +1,167 @@
+"""Algorithm 2: pick the UEs on one target, check them on others, then associate the rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...basics import Bools, Floats, Ints
+from ...compiling import compiled
+from .active import gamma_test
+from .association import associate, fit_all
+from .problem import MOST_FITS, MOST_TARGETS, Problem, refuse_if_too_large
+from .pruning import UNUSED
+from .search import best_choice, count_options, select_exhaustively, select_ues
+
+
+class Solution(NamedTuple):
+    """A row for each BS range, farthest first. A target that could not be placed is NaN."""
+
+    choices: Ints  # (K, 1 + M) the echo taken at each anchor, or UNUSED
+    positions: Floats  # (K, 2) from the BS
+    residuals: Floats  # (K,) normalised, m²
+    verified: bool = True  # False if no step passed its check
+    hypotheses: float = 0  # associations on which the paper would have run Algorithm 1
+
+    @property
+    def ues_used(self) -> Bools:
+        """(M,)"""
+        return (self.choices[:, 1:] != UNUSED).any(axis=0)
+
+
+class Step(NamedTuple):
+    anchors_used: Bools  # (1 + M,)
+    choices: Ints  # (K, 1 + M) of the targets that the step placed
+    residual: float  # of the check
+
+
+def solve(problem: Problem) -> Solution:
+    """Phase II: the gamma test where there are uplink ranges, then Algorithm 1 or 2."""
+    problem = narrow(problem)
+    targets, ues = len(problem.tables), _ues_heard(problem)
+    if targets == 0 or ues < 2:
+        return _solution(problem, _no_choices(problem))
+    if problem.tables.shape[2] ** ues * targets * ues**2 > MOST_FITS or targets > MOST_TARGETS:
+        echoes = (~np.isnan(problem.tables[:, 1:])).sum(axis=2).max(axis=0)
+        refuse_if_too_large(targets, echoes.tolist(), problem.warnings)
+    return _locate_one(problem) if targets == 1 else _locate_many(problem, ues)
+
+
+def solve_with_all_ues(problem: Problem) -> Solution:
+    """No UE selection: (P6) on every anchor. This is Benchmark II, or I-S for one target."""
+    everyone = np.ones(len(problem.anchors), bool)
+    return _solution(problem, _place_rest(problem, everyone, _no_choices(problem)))
+
+
+def narrow(problem: Problem) -> Problem:
+    """The problem after the gamma test. It is skipped if it would leave fewer than two UEs."""
+    if len(problem.tables) == 0 or np.isnan(problem.uplink_m[:, 0]).all():
+        return problem
+    threshold_m = problem.uplink_step_m / 2 + problem.tuning.gamma_slack_m
+    narrowed = problem._replace(tables=gamma_test(problem.tables, problem.uplink_m, threshold_m))
+    return narrowed if _ues_heard(narrowed) >= 2 else problem
+
+
+def take_step(problem: Problem, target: int) -> Step | None:
+    """Select UEs on one target and check them. None if no association of that target fits."""
+    anchors, tuning, choices = problem.anchors, problem.tuning, _no_choices(problem)
+    choice, residual = select_ues(
+        anchors, problem.tables[target], tuning.least_gain_m2, tuning.limit_m2, tuning.literal
+    )
+    if residual == math.inf:
+        return None
+    used, check = choice != UNUSED, _check_of(problem)
+    if check == "all":
+        choices = _place_rest(problem, used, choices)
+        residuals = fit_all(anchors, problem.tables, choices)[:, 2].tolist()
+        total = sum(tuning.gate_m2 if math.isnan(each) else each for each in residuals)
+        return Step(used, choices, total / len(residuals))
+    choices[target] = choice
+    if check == "none":
+        return Step(used, choices, 0.0)
+    following = (target + 1) % len(choices)
+    table = _options_left(problem.tables, used, choices)[following]
+    choices[following], residual = best_choice(anchors, table, tuning.check_m2)
+    return Step(used, choices, residual)
+
+
+def _locate_one(problem: Problem) -> Solution:
+    """Algorithm 1. A false echo makes it a search again; one echo a UE needs no limit."""
+    tuning, table = problem.tuning, problem.tables[0]
+    given = (problem.anchors, table, tuning.least_gain_m2)
+    hypotheses, residual = count_options(table)[0], math.inf
+    if hypotheses > 1:
+        choice, residual = select_ues(*given, tuning.limit_m2, tuning.literal)
+    if residual == math.inf:
+        choice, residual = select_exhaustively(*given, math.inf, tuning.literal)
+    return _solution(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
+
+
+def _locate_many(problem: Problem, ues: int) -> Solution:
+    tuning, check, targets = problem.tuning, _check_of(problem), len(problem.tables)
+    # Two UEs fit almost anything, so the amended check does not pass them when more were heard.
+    fewest = 1 + (min(ues, 3) if check == "all" else 2)
+    failed, hypotheses = [], 0.0
+    for target in range(targets - 1 if tuning.literal else targets):
+        hypotheses += count_options(problem.tables[target])[0]
+        if (step := take_step(problem, target)) is None:
+            continue
+        enough = np.count_nonzero(step.anchors_used) >= fewest
+        if enough and step.residual <= tuning.check_m2:
+            return _solution(problem, _completed(problem, step), True, hypotheses)
+        failed.append(((not enough or step.residual > tuning.gate_m2, step.residual), step))
+    if not failed:
+        return solve_with_all_ues(problem)._replace(verified=False, hypotheses=hypotheses)
+    best = min(failed, key=lambda ranked: ranked[0])[1]
+    return _solution(problem, _completed(problem, best), False, hypotheses)
+
+
+def _completed(problem: Problem, step: Step) -> Ints:
+    if _check_of(problem) == "all":
+        return step.choices
+    return _place_rest(problem, step.anchors_used, step.choices)
+
+
+def _place_rest(problem: Problem, used: Bools, choices: Ints) -> Ints:
+    """(P6) for the targets without a choice. One that fails its gate takes the best echoes left."""
+    anchors, tuning, choices = problem.anchors, problem.tuning, choices.copy()
+    rest = choices[:, 0] == UNUSED
+    if rest.any():
+        tables = _options_left(problem.tables, used, choices)[rest]
+        choices[rest] = associate(anchors, tables, tuning.gate_m2)
+    for target in np.flatnonzero(choices[:, 0] == UNUSED).tolist():
+        table = _options_left(problem.tables, used, choices)[target]
+        choices[target] = best_choice(anchors, table, tuning.gate_m2)[0]
+    return choices
+
+
+@compiled
+def _options_left(tables: Floats, used: Bools, choices: Ints) -> Floats:
+    """`tables` without the UEs that are not used and the echoes that are taken."""
+    left = tables.copy()
+    for ue in range(1, len(used)):
+        if not used[ue]:
+            left[:, ue] = math.nan
+        for echo in choices[:, ue]:
+            if echo != UNUSED:
+                left[:, ue, echo] = math.nan
+    return left
+
+
+def _check_of(problem: Problem) -> str:
+    return problem.tuning.check or ("next" if problem.tuning.literal else "all")
+
+
+def _ues_heard(problem: Problem) -> int:
+    return count_options(problem.tables[0])[1] if len(problem.tables) else 0
+
+
+def _no_choices(problem: Problem) -> Ints:
+    return np.full(problem.tables.shape[:2], UNUSED)
+
+
+def _solution(
+    problem: Problem, choices: Ints, verified: bool = True, hypotheses: float = 0
+) -> Solution:
+    fits = fit_all(problem.anchors, problem.tables, choices)
+    return Solution(choices, fits[:, :2], fits[:, 2], bool(verified), hypotheses)

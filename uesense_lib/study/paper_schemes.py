@@ -1,0 +1,101 @@
+"""The paper's proposed scheme and its benchmarks, as schemes for `monte_carlo`.
+
+Only Benchmark IV and the STO error count name `scene`, so only they see the truth.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..basics import Floats
+from ..locating.paper import Tuning
+from ..locating.paper.algorithm import Solution, solve, solve_with_all_ues
+from ..locating.paper.fit import fit_target
+from ..locating.paper.problem import Problem, anchor_table, pose
+from ..records import BS, Ranges
+from ..simulate import Scene
+from .schemes import Scheme
+
+Answer = tuple[Floats, dict[str, Any]]
+DEFAULT = Tuning()
+
+
+def proposed(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
+    """Algorithm 1 or 2, in active mode if `ranges` has uplink rows."""
+    return _answer(solve(pose(ranges, tuning)), ranges)
+
+
+def passive(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
+    """The proposed scheme without the uplink ranges, so that it can share active mode's trials."""
+    return _answer(solve(_passive_problem(ranges, tuning)), ranges)
+
+
+def benchmark_i(uncorrected_ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
+    """The clock offsets are left in."""
+    return passive(uncorrected_ranges, tuning)
+
+
+def benchmark_ii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Floats:
+    """Every UE is trusted. With one target this is Benchmark I-S."""
+    return solve_with_all_ues(_passive_problem(ranges, tuning)).positions + ranges.bs_position
+
+
+def benchmark_iii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
+    """The UEs that the first target selects are used unchecked."""
+    return passive(ranges, replace(tuning, check="none"))
+
+
+def benchmark_iv(ranges: Ranges, scene: Scene, tuning: Tuning = DEFAULT) -> Floats:
+    """(P1) given the true association and the truly effective UEs. NaN where it has too few."""
+    anchors = anchor_table(ranges, tuning.bs_weight)
+    outward_m = np.linalg.norm(scene.targets - scene.bs, axis=1)
+    true_m = outward_m[:, None] + np.linalg.norm(scene.targets[:, None] - scene.ues, axis=2)
+    given_m = np.full((len(scene.targets), len(anchors)), np.nan)
+    given_m[:, 0] = _truly_associated(ranges.of(BS, "own"), outward_m)
+    for ue in np.flatnonzero(scene.effective):
+        bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[:, ue])
+        given_m[:, 1 + ue] = bistatic_m - given_m[:, 0]
+    positions = np.full_like(scene.targets, np.nan)
+    for target in np.flatnonzero(np.isfinite(given_m).sum(axis=1) >= 3):
+        positions[target] = fit_target(anchors, given_m[target])[:2]
+    return positions + scene.bs
+
+
+def sto_errors(estimated_sto_taps: Floats, scene: Scene) -> dict[str, Any]:
+    """Counters: `sto_wrong` if any UE's offset is wrong, as in the paper, and `ue_wrong` per UE."""
+    wrong = estimated_sto_taps != scene.sto_taps
+    return {"sto_wrong": wrong.any(), "ue_wrong": wrong}
+
+
+def with_benchmarks(tuning: Tuning = DEFAULT) -> dict[str, Scheme]:
+    """The five schemes that the paper compares on several targets in passive mode."""
+    schemes: dict[str, Scheme] = {
+        "Proposed": passive,
+        "Benchmark I": benchmark_i,
+        "Benchmark II": benchmark_ii,
+        "Benchmark III": benchmark_iii,
+        "Benchmark IV": benchmark_iv,
+    }
+    return {name: partial(scheme, tuning=tuning) for name, scheme in schemes.items()}
+
+
+def _passive_problem(ranges: Ranges, tuning: Tuning) -> Problem:
+    problem = pose(ranges, tuning)
+    problem.uplink_m[:] = np.nan
+    return problem
+
+
+def _answer(solution: Solution, ranges: Ranges) -> Answer:
+    counters = {"hypotheses": int(solution.hypotheses), "unverified": not solution.verified}
+    return solution.positions + ranges.bs_position, counters
+
+
+def _truly_associated(heard_m: Floats, true_m: Floats) -> Floats:
+    """Each target's own range. Order settles it unless echoes merged, or were lost or false."""
+    if len(heard_m) == len(true_m):
+        return heard_m[true_m.argsort().argsort()]
+    if len(heard_m) == 0:
+        return np.full_like(true_m, np.nan)
+    return heard_m[np.abs(true_m[:, None] - heard_m).argmin(axis=1)]
