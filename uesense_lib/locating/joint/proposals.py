@@ -9,15 +9,13 @@ import numpy as np
 
 from ...basics import Bools, Floats, Ints
 from .explanation import LOG_SHARED_M, Explanation, keeping
-from .kernels.placing import CLAIMED, WILD
+from .kernels.placing import CLAIMED
 from .kernels.scanning import PROPOSERS, scan
 from .kernels.state import MISSED, Anchors, Hypothesis, Problem
 from .model import SPAN_M, TARGETS_PER_M2, TRUSTED_GRADES
 
 LEADS = 8  # bearings that each get a scene built round them
 LEAD_MARGIN = 10.0  # nats behind the best bearing, past which none does
-TURN_MARGIN = 12.0
-TURNS = 3
 
 
 class Peak(NamedTuple):
@@ -187,44 +185,3 @@ def births(explanation: Explanation, floor_m: float, unheard: bool) -> list[Peak
         rings += circles(problem, set(explanation.scene.bs_echo.tolist()) - {MISSED}, shared=True)
         rings += unheard_circles(explanation, floor_m)
     return find_peaks(problem, anchors, free, rings, floor_m)
-
-
-def turns(explanation: Explanation) -> Iterator[Hypothesis]:
-    """The same shape, turned or mirrored about the BS, where the reports might accept that.
-
-    No echo can tell these apart. Each UE proposes the angle that lines it up with its report.
-    """
-    problem, scene = explanation.problem, explanation.scene
-    placed = np.flatnonzero(explanation.ue_echoes > 0)
-    ues, reported = scene.ues @ [1, 1j], problem.reported @ [1, 1j]
-    proposers = placed[np.argsort(scene.grade[placed], kind="stable")][: 2 * PROPOSERS]
-    shapes = np.array([ues, ues.conj()])
-    angles = np.angle(reported[proposers] * shapes[:, proposers].conj())
-    turned = np.exp(1j * angles)[..., None] * shapes[:, None]
-    loose = np.trace(explanation.follow[:, -2:], axis1=1, axis2=2)[:, None] / 2
-    variance = problem.gps_variance + np.minimum(loose, problem.gps_variance[:, CLAIMED, None])
-
-    def by_grade(places: np.ndarray) -> Floats:
-        squared = np.abs(places - reported)[..., None] ** 2
-        return problem.gps_log_weight - np.log(variance) - squared / (2 * variance)
-
-    scores = by_grade(turned).max(axis=-1)[..., placed].sum(axis=-1)
-    scores -= by_grade(ues).max(axis=-1)[placed].sum()
-    reach_m = scene.polar[:, 0].max()
-    apart = 4 * math.sqrt(np.median(problem.gps_variance[:, CLAIMED])) / max(reach_m, 1.0)
-    done = [(0, 0.0)]
-    for flat in np.argsort(-scores, axis=None):
-        mirrored, i = divmod(int(flat), len(proposers))
-        angle = angles[mirrored, i]
-        if scores[mirrored, i] < -TURN_MARGIN or len(done) > TURNS:
-            return
-        if any(m == mirrored and abs(math.remainder(a - angle, math.tau)) < apart for m, a in done):
-            continue
-        done.append((mirrored, angle))
-        other = keeping(scene)
-        other.polar[:, 1] = angle + (1 - 2 * mirrored) * scene.polar[:, 1]
-        other.ues[placed] = turned[mirrored, i, placed, None].view(float)
-        other.grade[placed] = by_grade(turned[mirrored, i]).argmax(axis=-1)[placed]
-        if len(scene.polar) < 3:  # too few echoes to pin a UE, so a bad report must not pull
-            other.grade[other.grade >= TRUSTED_GRADES] = WILD
-        yield other

@@ -5,7 +5,8 @@ import numpy as np
 from .explanation import Explanation, keeping, settle
 from .kernels.state import MISSED, Hypothesis, Problem
 from .model import Channel
-from .proposals import births, compatible, openings, turns, with_peaks
+from .proposals import births, compatible, openings, with_peaks
+from .turning import turns
 
 ROUNDS = 6
 BIRTHS = 3  # candidates fitted for each change

@@ -23,7 +23,13 @@ RELINEARISATIONS = 4
 
 @compiled
 def crossings(
-    problem: Problem, ue: int, targets: Floats, first: int, second: int, floor_m: float, best: Floats
+    problem: Problem,
+    ue: int,
+    targets: Floats,
+    first: int,
+    second: int,
+    floor_m: float,
+    best: Floats,
 ) -> None:
     """Offer `best` each place where the UE would hear one echo from each of two targets.
 
@@ -126,7 +132,8 @@ def try_guess(
             all_grades += math.exp(by_grade[g] - by_grade[grade])
         log_weight += math.log(all_grades * (1 - problem.useless))
         evidence = log_likelihood + log_weight + by_grade[grade]
-        x, y, tau = x + move_x, y + move_y, 0.05 + 2 * floor_m
+        x, y = x + move_x, y + move_y
+        tau = 0.05 + 2 * floor_m + 0.5 * math.hypot(move_x, move_y)
         # A move of s bends a range by about s² over twice the distance, some tens of metres.
         if move_x**2 + move_y**2 < 10 * floor_m or evidence < to_beat - 20:
             break

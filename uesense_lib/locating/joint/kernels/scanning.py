@@ -41,7 +41,9 @@ def agreement(
             problem.ue_height[ue], radius, cos, sin, anchors.ues[ue, 0], anchors.ues[ue, 1],
         )  # fmt: skip
         spread = slack_m**2 + by_x**2 * anchors.covariance[ue, 0, 0]
-        spread += by_y * (2 * by_x * anchors.covariance[ue, 0, 1] + by_y * anchors.covariance[ue, 1, 1])
+        spread += by_y * (
+            2 * by_x * anchors.covariance[ue, 0, 1] + by_y * anchors.covariance[ue, 1, 1]
+        )
         start, stop = problem.first_echo[link], problem.first_echo[link + 1]
         closest = nearest(problem.echo_m, start, stop, expected)
         best, chosen, residual, variance = 0.0, MISSED, 0.0, 1.0
@@ -97,7 +99,9 @@ def scan(
                 score = agreement(
                     problem, anchors, chance, free, radius, bearing, 2 * slack_m, echoes[0], odds[0]
                 )[0]
-                keep_best(best, score, radius * math.cos(bearing), radius * math.sin(bearing), apart)
+                keep_best(
+                    best, score, radius * math.cos(bearing), radius * math.sin(bearing), apart
+                )
     evidence, bearings = np.full(PEAKS, -math.inf), np.zeros(PEAKS)
     for peak in range(PEAKS):
         if best[peak, 0] == -math.inf:
