@@ -89,7 +89,8 @@ def _rate_curve(ax: Axes, x: Floats, columns: Floats, name: str, style: dict[str
     if zero.any():
         reach = (1 - ARROW_RATIO) * high[zero]
         ax.errorbar(x[zero], high[zero], reach, uplims=True, capsize=2, **bars)
-        ax.plot(x[zero], high[zero], **(style | {"linestyle": "none", "markerfacecolor": "white"}))
+        hollow: dict[str, Any] = style | {"linestyle": "none", "markerfacecolor": "white"}
+        ax.plot(x[zero], high[zero], **hollow)
 
 
 def _percent_ticks(ax: Axes) -> None:

@@ -56,9 +56,13 @@ def check(name: str, value: Any, kind: Any = None) -> Any:
 
 def _meant(value: Any, types: set[Any], kind: Any) -> Any:
     """Undo what YAML and the shell do: they pass 1e5, false and [1, 2] as text."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Path):
+    if Any in types and type(value) is list:
+        return [_meant(item, types, kind) for item in value]
+    if Any in types and type(value) is dict:
+        return {key: _meant(item, types, kind) for key, item in value.items()}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Path) and str in types:
         value = str(value)
     if list in types:
         item_kind = get_args(kind)[0]
@@ -80,7 +84,8 @@ def _meant_by_text(text: str, types: set[Any]) -> Any:
         return text.strip()
     if NUMBER.fullmatch(word):
         number = Decimal(word)
-        return int(number) if number == int(number) and float not in types else float(number)
+        whole = number == int(number) and abs(number) < 2**64
+        return int(number) if whole and float not in types else float(number)
     if re.fullmatch(r"[-+]?\d+(,\d+)+", word) and Any not in types:
         raise ValueError("a comma in a number is ambiguous; write it as 0.5 or 100_000")
     return text if Any in types else word

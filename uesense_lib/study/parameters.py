@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import AfterValidator
 
 from ..basics import InputError
@@ -23,6 +24,7 @@ from .provenance import LIBRARY
 LIMIT = rf"(?:{NUMBER.pattern}|-?inf)"
 RANGE = re.compile(rf"(?P<open>[\[(])(?P<low>{LIMIT}), *(?P<high>{LIMIT})(?P<close>[\])])\s*$")
 CHOICES = re.compile(r"\{([^{}]+)\}\s*$")
+ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 COMPUTED = object()  # the default of a parameter that is not given as a plain value
 
 
@@ -66,6 +68,8 @@ def cell_parameters(source: str) -> dict[str, Parameter]:
 
 
 def parameter(name: str, default: Any, comment: str = "") -> Parameter:
+    if default is COMPUTED:
+        return Parameter(default, Any)
     if isinstance(default, list | tuple):
         return Parameter(default, list[_kind(name, default, comment)])  # type: ignore[misc]
     kind = _kind(name, [] if default is None else [default], comment)
@@ -83,7 +87,7 @@ def resolve(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict
 
 def setup_of(values: Mapping[str, Any]) -> Setup:
     """The setup that checked parameters describe. A list is the notebook's to run over."""
-    single = {name: value for name, value in values.items() if not isinstance(value, list | None)}
+    single = {name: value for name, value in values.items() if np.isscalar(value)}
     return changed_setup(Setup(), single)
 
 
@@ -113,7 +117,10 @@ def _within(limits: re.Match[str], value: float | None) -> float | None:
 
 
 def _literal(node: ast.expr) -> Any:
+    """The value of a literal, or of arithmetic on literals such as 10**4."""
     try:
+        if all(isinstance(part, ARITHMETIC) for part in ast.walk(node)):
+            return eval(compile(ast.Expression(node), "<parameters>", "eval"))
         return ast.literal_eval(node)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, ArithmeticError):
         return COMPUTED

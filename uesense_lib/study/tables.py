@@ -64,9 +64,7 @@ def read_table(path: str | Path) -> "pd.DataFrame":
     import pandas as pd
 
     text = {"scheme": str, "notebook": str, "failed_trials": str}
-    table = pd.read_csv(
-        path, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
     if "format_version" not in table or (table.pop("format_version") != FORMAT_VERSION).any():
         raise InputError(f"{path}: not a uesense table of format version {FORMAT_VERSION}")
     for name in table.select_dtypes(exclude=["number", "bool"]):

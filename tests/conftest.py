@@ -1,0 +1,26 @@
+"""Settings and fixtures that the tests share."""
+
+import os
+import textwrap
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write_notebook():
+    """Writes a notebook of code cells, of which the first is tagged `parameters`."""
+    import nbformat
+
+    def write(path, *sources):
+        cells = [nbformat.v4.new_code_cell(textwrap.dedent(source).strip()) for source in sources]
+        cells[0].metadata.tags = ["parameters"]
+        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+        return path
+
+    return write

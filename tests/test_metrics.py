@@ -1,0 +1,67 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from uesense_lib import study
+from uesense_lib.study import metrics
+
+
+def pairings(targets, estimates):
+    """Every one-to-one pairing of any size, as lists of (target, estimate)."""
+    for size in range(min(targets, estimates) + 1):
+        for rows in itertools.combinations(range(targets), size):
+            for columns in itertools.permutations(range(estimates), size):
+                yield list(zip(rows, columns, strict=True))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_matching_and_gospa_agree_with_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    truth, estimates = (rng.uniform(0, 2.5, (rng.integers(5), 2)) for _ in range(2))
+    distance = np.linalg.norm(truth[:, None] - estimates, axis=2)
+    lengths = [np.array([distance[p] for p in pairs]) for pairs in pairings(*distance.shape)]
+    best = min((d for d in lengths if (d <= 1).all()), key=lambda d: (-len(d), d.sum()))
+    gospa = min((d**2).sum() + (sum(distance.shape) - 2 * len(d)) / 2 for d in lengths) ** 0.5
+
+    errors, index = study.match(truth, estimates)
+
+    assert np.sort(errors[errors <= 1]) == pytest.approx(np.sort(best))
+    assert len(set(index[index >= 0])) == min(distance.shape) == np.isfinite(errors).sum()
+    assert study.gospa(truth, estimates) == pytest.approx(gospa)
+
+
+def test_the_nearest_pair_gives_way_if_that_finds_both_targets():
+    errors, index = study.match([[0, 0], [1, 0]], [[0.1, 0], [-0.9, 0]])
+    assert errors == pytest.approx([0.9, 0.9]) and list(index) == [1, 0]
+
+
+def test_intervals_leave_the_stated_tails():
+    low, high = study.interval(7, 200)
+    assert stats.binom.sf(6, 200, low) == pytest.approx(0.025)
+    assert stats.binom.cdf(7, 200, high) == pytest.approx(0.025)
+    assert study.interval(0, 1000) == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+    low, high = study.interval(30, 10)
+    assert stats.poisson.sf(29, 10 * low) == pytest.approx(0.025)
+    assert stats.poisson.cdf(30, 10 * high) == pytest.approx(0.025)
+    assert np.isnan(study.interval(0, 0)).all()
+
+
+def test_histogram_percentiles_are_those_of_the_errors():
+    errors = np.r_[np.random.default_rng(1).lognormal(-3, 2, 9800), np.full(200, np.inf)]
+    histogram = np.bincount(metrics.error_bins(errors))
+    for percent in (50, 90, 95, 99):
+        exact = np.percentile(errors, percent, method="inverted_cdf")
+        assert metrics.error_percentile(histogram, percent) == pytest.approx(exact, rel=0.006)
+    cdf = metrics.error_cdf(histogram)
+    assert cdf[metrics.ERROR_EDGES_M == 1] == np.mean(errors <= 1)
+    assert cdf[-1] == 0.98
+
+
+def test_the_ellipse_holds_95_percent_of_a_correlated_gaussian():
+    covariance = np.array([[4.0, -1.8], [-1.8, 1.0]])
+    offsets = np.random.default_rng(2).multivariate_normal([0, 0], covariance, 20_000)
+    inside = metrics.in_ellipse(offsets, np.tile(covariance, (len(offsets), 1, 1)))
+    assert inside.mean() == pytest.approx(0.95, abs=0.005)
+    assert not metrics.in_ellipse(offsets[:1], np.zeros((1, 2, 2))).any()

@@ -1,0 +1,276 @@
+import sys
+import time
+from functools import partial
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+from uesense_lib import Fix, InputError, study
+from uesense_lib.simulate import Setup, Trial
+from uesense_lib.study import chunks, experiment, store
+from uesense_lib.study.fingerprint import fingerprint
+
+SETUP = Setup(targets=2, sampling="all")
+
+
+def noisy(scene, index, sigma_m=0.5):
+    rng = np.random.default_rng(index)
+    targets = scene.targets + sigma_m * rng.standard_normal(scene.targets.shape)
+    covariances = np.tile(sigma_m**2 * np.eye(2), (len(targets), 1, 1))
+    warnings = ["odd"] * (index % 2)
+    fix = Fix(targets, covariances, scene.effective, scene.ues + np.array([0.3, 0.4]), warnings)
+    return fix, {"third": index % 3 == 0, "draw": rng.random()}
+
+
+def run(schemes=None, trials=60, **options):
+    options = {"setup": SETUP, "seed": 1, "workers": 1} | options
+    return study.monte_carlo(schemes=schemes or {"noisy": noisy}, trials=trials, **options)
+
+
+def assert_same(one, other):
+    timings = ["cpu_s", "cpu_per_trial_s"]
+    pd.testing.assert_frame_equal(one.drop(columns=timings), other.drop(columns=timings))
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The trials that are computed, apart from the single one that warms up."""
+    indices = []
+
+    def recording(setup, schemes, seed, trials):
+        indices.extend(trials if len(trials) > 1 else [])
+        return chunks.run_chunk(setup, schemes, seed, trials)
+
+    monkeypatch.setattr(experiment, "run_chunk", recording)
+    return indices
+
+
+def test_the_row_is_what_a_plain_loop_counts():
+    row = run(trials=200).iloc[0]
+    trials = [Trial(SETUP, 1, index) for index in range(200)]
+    errors = np.array(
+        [np.linalg.norm(study.replay(t, noisy).targets - t.scene.targets, axis=1) for t in trials]
+    )
+    gps_errors = [np.linalg.norm(t.scene.reported_ues - t.scene.ues, axis=1) for t in trials]
+    assert (row["missed"], row["false"], row["missed_of"]) == (*[(errors > 1).sum()] * 2, 400)
+    assert row["failed_trials"] == tuple(np.flatnonzero((errors > 1).any(axis=1))[:10])
+    assert row["scenes_missing"] == (errors > 1).any(axis=1).sum()
+    assert row["in_ellipse"] == (errors**2 <= 5.9915 * 0.25).sum()
+    assert row["error_p50_m"] == pytest.approx(np.median(errors), rel=0.01)
+    assert row["gospa_m"] == pytest.approx(np.linalg.norm(np.minimum(errors, 1), axis=1).mean())
+    assert row["bad_ues"] == (np.array(gps_errors) > 2).sum()
+    assert row["bad_ue_error_p50_m"] == pytest.approx(0.5, rel=0.006)
+    assert (row["scenes_warning"], row["third"], row["third_of"]) == (100, 67, 200)
+    assert row["third_low"] < row["third_rate"] == 67 / 200 < row["third_high"]
+    assert row["draw_mean"] == pytest.approx(0.5, abs=0.06)
+
+
+def test_refusals_lose_their_targets_and_empty_scenes_count_reports():
+    def picky(scene, index):
+        if index % 4 == 0:
+            raise InputError("too large")
+        return scene.targets
+
+    def eager(index):
+        return [[1e3, 1e3], [np.nan, np.nan]] if index < 3 else []
+
+    table = run({"picky": picky, "eager": eager}, 20, over={"targets": [0, 2]})
+    columns = ["targets", "refused", "missed", "false", "scenes_reporting"]
+    expected = [[0, 5, 0, 0, 0], [0, 0, 0, 3, 3], [2, 5, 10, 0, 15], [2, 0, 40, 3, 3]]
+    assert table[columns].to_numpy().tolist() == expected
+    assert table["error_p90_m"][2] == np.inf
+
+
+def test_counters_alone_give_no_location_columns():
+    table = run({"good": lambda scene: {"good": scene.effective}}, 10)
+    assert "missed" not in table
+    assert study.report(table, "good").splitlines()[1] == "good    30/50 = 60% (45.2 to 73.6)"
+
+
+def test_cpu_time_leaves_out_compiling_and_waiting():
+    @numba.njit
+    def total(values):
+        return np.sort(values).sum()
+
+    def late(index):
+        time.sleep(0.002)
+        return {"total": total(np.ones(3)) if index == 5 else 0.0}
+
+    started_s = time.thread_time()
+    row = run({"late": late}, 10).iloc[0]
+    assert 0 < row["cpu_s"] < (time.thread_time() - started_s) / 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"schemes": {"mine": lambda captur: []}}, "mine.*'captur'.*capture"),
+        ({"schemes": [noisy]}, "names and functions"),
+        ({"over": {"target": [1]}}, "'target'; the nearest is 'targets'"),
+        ({"over": {"targets": [-1]}}, "targets: should be greater"),
+        ({"trials": 0}, "trials"),
+        ({"workers": 0}, "workers"),
+    ],
+)
+def test_mistakes_are_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        run(**arguments)
+
+
+def test_a_crash_names_its_trial():
+    with pytest.raises(ZeroDivisionError, match="'mine', on trial 7 of seed 1"):
+        run({"mine": lambda index: {"x": 1 / (index - 7)}})
+
+
+def test_workers_change_nothing_and_use_one_blas_thread():
+    def threads(index):
+        from threadpoolctl import threadpool_info
+
+        return (
+            {"threads": max(pool["num_threads"] for pool in threadpool_info())}
+            if index == 59
+            else {}
+        )
+
+    schemes = {"noisy": noisy, "wide": partial(noisy, sigma_m=2), "threads": threads}
+    parallel = run(schemes, workers=2, over={"targets": [1, 3]})
+    assert_same(parallel, run(schemes, over={"targets": [1, 3]}))
+    assert parallel["threads"].dropna().tolist() == [1, 1]
+
+
+def test_more_trials_reuse_every_stored_one(tmp_path, computed):
+    run(trials=60, chunk_dir=tmp_path)
+    computed.clear()
+    raised = run(trials=110, chunk_dir=tmp_path)
+    assert computed == list(range(60, 110))
+    assert_same(raised, run(trials=110))
+    assert_same(run(trials=40, chunk_dir=tmp_path), run(trials=40))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data, other: b"",
+        lambda data, other: data[:-9],
+        lambda data, other: data[:99] + bytes([data[99] ^ 4]) + data[100:],
+        lambda data, other: other,
+    ],
+    ids=["empty", "truncated", "one bit", "another chunk"],
+)
+def test_a_damaged_chunk_is_recomputed(tmp_path, computed, damage):
+    whole = run(chunk_dir=tmp_path)
+    first, second, _ = sorted(tmp_path.rglob("*.gz"))
+    second.write_bytes(damage(second.read_bytes(), first.read_bytes()))
+    computed.clear()
+    assert_same(run(chunk_dir=tmp_path), whole)
+    assert computed == list(range(25, 50))
+
+
+def test_a_full_disk_stops_the_run_and_the_next_one_continues(tmp_path, computed, monkeypatch):
+    def fsync(descriptor):
+        if len(list(tmp_path.rglob("*.gz"))) == 1:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*continues"):
+        patch.setattr("os.fsync", fsync)
+        run(chunk_dir=tmp_path)
+    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 1
+    computed.clear()
+    continued = run(chunk_dir=tmp_path)
+    assert computed == list(range(25, 60))
+    assert_same(continued, run())
+
+
+def test_other_parameters_or_library_code_reuse_nothing(tmp_path, computed, monkeypatch):
+    def trials_computed(**options):
+        computed.clear()
+        run(trials=10, chunk_dir=tmp_path, **options)
+        return len(computed)
+
+    assert [trials_computed(), trials_computed()] == [10, 0]
+    assert trials_computed(seed=2) == 10
+    assert trials_computed(setup=SETUP.replace(bs_power_w=15)) == 10
+    monkeypatch.setattr(experiment, "code_digest", lambda: "edited on disk")
+    assert trials_computed() == 10
+    monkeypatch.setattr(store, "LOADED_CODE", "and loaded")
+    assert trials_computed() == 10
+
+
+CELL = """
+import functools, dataclasses, numba
+import numpy as np
+SHIFT = np.array([0.1, 0.0])
+NAMES = {"a", "b", "c"}
+@dataclasses.dataclass
+class Model:
+    gain: float = 1.0
+    @property
+    def bias(self): return 0.01
+    @staticmethod
+    def floor(): return 0.02
+MODEL = Model(1.5)
+@numba.njit
+def fast(x): return x + 0.03
+@functools.cache
+def cached(): return 0.04
+def helper(x, depth=1): return helper(x, depth - 1) if depth else x + 0.05
+def make(offset):
+    def scheme(scene, scale=0.06):
+        import own_module
+        parts = [helper(0) for name in NAMES] + [MODEL.bias, Model.floor(), fast(0), cached()]
+        return scene.targets + SHIFT + offset + scale * np.sum(parts) + own_module.value()
+    return scheme
+scheme = make(0.07)
+"""
+
+
+@pytest.fixture
+def cell_scheme(tmp_path, monkeypatch):
+    """Runs a cell as a notebook would, with a module of the user's beside it."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def define(source, module="def value(): return 0.08", file="cell"):
+        (tmp_path / "own_module.py").write_text(module)
+        sys.modules.pop("own_module", None)
+        namespace = {"__name__": "__main__"}
+        exec(compile(source, file, "exec"), namespace)
+        return namespace["scheme"]
+
+    yield define
+    sys.modules.pop("own_module", None)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [(f"0.0{digit}", "0.09") for digit in range(1, 8)]
+    + [("0.1,", "0.2,"), ('"c"', '"d"'), ("1.5", "2.5"), ("np.sum", "np.max"), ("+ SH", "- SH")],
+)
+def test_any_edit_that_a_scheme_reaches_changes_its_fingerprint(cell_scheme, edit):
+    assert fingerprint(cell_scheme(CELL.replace(*edit))) != fingerprint(cell_scheme(CELL))
+
+
+def test_an_edited_scheme_is_recomputed_and_a_moved_one_is_not(tmp_path, cell_scheme, computed):
+    def missed_and_computed(*arguments, **options):
+        computed.clear()
+        scheme = cell_scheme(*arguments, **options)
+        return run({"mine": scheme}, 10, chunk_dir=tmp_path)["missed"][0], len(computed)
+
+    assert missed_and_computed(CELL) == (0, 10)
+    assert missed_and_computed("# moved\nother = 1\n" + CELL, file="another kernel") == (0, 0)
+    assert missed_and_computed(CELL.replace("0.1,", "5.0,")) == (20, 10)
+    assert missed_and_computed(CELL, module="def value(): return 7") == (20, 10)
+
+
+def test_a_table_survives_its_file_and_no_text_becomes_a_formula(tmp_path):
+    names = ["=1+1", "-x", "'=a", "NA", 'a,"b"', "é"]
+    table = run(dict.fromkeys(names, noisy), 5)
+    notebook = study.start("n", {"seed": 1, "output_dir": str(tmp_path)})
+    notebook.save_table("t.1", table)
+    assert pd.read_csv(tmp_path / "t.1.csv")["scheme"][:3].tolist() == ["'=1+1", "'-x", "''=a"]
+    expected = table.drop(columns="error_cdf")
+    pd.testing.assert_frame_equal(study.read_table(tmp_path / "t.1.csv"), expected)
+    long = study.cdf_table(table[:1])
+    assert long["share"][long["error_m"] == 1].item() == 1 - table["missed_rate"][0]

@@ -1,0 +1,53 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from uesense_lib import InputError, plots, study
+from uesense_lib.plots.style import SCHEMES, styles_for
+from uesense_lib.simulate import Setup
+
+ODD_NAME = r"_cost in $\oops$"
+
+
+@pytest.fixture(scope="module")
+def table():
+    schemes = {"Joint": lambda scene: scene.targets, ODD_NAME: lambda scene: scene.targets[1:]}
+    yield study.monte_carlo(Setup(sampling="all"), schemes, 10, 1, over={"targets": [4, 2]})
+    plt.close("all")
+
+
+def test_zero_counts_are_upper_bounds_and_names_stay_text(table):
+    ax = plots.plot_rates(table, "targets")
+    ax.figure.savefig(io.BytesIO(), dpi=30)
+    curves = [line.get_ydata() for line in ax.lines if not line.get_label().startswith("_")]
+    assert np.isnan(curves[0]).all() and list(curves[1]) == [0.5, 0.25]
+    (bounds,) = [line for line in ax.lines if line.get_markerfacecolor() == "white"]
+    assert bounds.get_ydata() == pytest.approx([1 - 0.025 ** (1 / n) for n in (20, 40)])
+    assert ax.get_yscale() == "log" and len(ax.get_legend().get_texts()) == 3
+
+
+def test_a_cdf_ends_at_the_share_of_targets_with_an_estimate(table):
+    ax = plots.plot_cdf(table[table["targets"] == 4])
+    assert [line.get_ydata()[-1] for line in ax.lines] == [1, 0.75]
+    with pytest.raises(InputError, match="select the rows"):
+        plots.plot_cdf(table)
+
+
+def test_schemes_differ_without_colour():
+    names = [f"Benchmark {number}" for number in ("I-S", "I", "II", "III", "IV")]
+    names += [
+        "Proposed",
+        "Proposed, literal",
+        "Active, 20 MHz",
+        "Active, 100 MHz",
+        "Joint",
+        "a",
+        "b",
+    ]
+    assert len({style["marker"] for style in styles_for(names)}) == len(names)
+    assert len({marker for _, _, marker, _ in SCHEMES}) == len(SCHEMES)
+    assert plots.scheme_style("Paper") == plots.scheme_style("proposed")
+    first, second = styles_for(["Joint", "Joint, K known"])
+    assert first["color"] == second["color"] and first["linestyle"] != second["linestyle"]

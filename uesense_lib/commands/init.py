@@ -1,0 +1,37 @@
+"""Copy the notebooks and parameter files into a folder of your own. No file is overwritten."""
+
+import argparse
+import os
+from pathlib import Path
+
+from ..basics import InputError
+from ..files.atomic import replacing
+from ..text import printable
+
+SHIPPED = {"notebooks": "*.ipynb", "params": "*.yaml"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="made if it does not exist")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..study.parameters import shipped_folder
+
+    folder = arguments.folder.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; name a folder")
+    copied = 0
+    for name, pattern in SHIPPED.items():
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for source in sorted(shipped_folder(name).glob(pattern)):
+            copy, content = folder / name / source.name, source.read_bytes()
+            if not os.path.lexists(copy):
+                with replacing(copy) as file:  # contents only: an install may be read-only
+                    file.write(content)
+                copied += 1
+            elif not copy.is_file() or copy.read_bytes() != content:
+                print(printable(f"Kept your {copy}, which differs from the one in the package."))
+    print(printable(f"Copied {copied} files into {folder}. From there, try:"))
+    print("    jupyter lab notebooks\n    uesense run params/quick.yaml")
+    return 0
