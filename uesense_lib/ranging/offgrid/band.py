@@ -19,6 +19,7 @@ class Template:
     values: Complexes
     table: Complexes  # of its correlation with one path
     series: Floats  # of its autocorrelation
+    noise_share: float = 0.0  # of its energy, if it was measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,14 @@ class Band:
         """The energy that one path would explain, at every half tap."""
         return squared(_transform(self.path.values, values, self.used, 2 * self.taps))
 
-    def tapered_profile(self, template: Complexes, values: Complexes) -> Floats:
-        """The same at every tap, with low sidelobes for 1.8 dB of sensitivity."""
-        return squared(_transform(template, values, self.taper, self.taps))
+    def tapered_profile(self, template: Complexes, values: Complexes, per_tap: int = 1) -> Floats:
+        """The same for any template, with low sidelobes for 1.8 dB of sensitivity."""
+        return squared(_transform(template, values, self.taper, per_tap * self.taps))
 
-    def template(self, values: Complexes) -> Template:
+    def template(self, values: Complexes, noise_share: float) -> Template:
         unit = values / np.linalg.norm(values)
-        return Template(unit, self.table(self.path.values, unit), power_series(unit, self.omega))
+        table = self.table(self.path.values, unit)
+        return Template(unit, table, power_series(unit, self.omega), noise_share)
 
 
 def band_of(pilots: Complexes | None, subcarriers: int) -> Band | None:
@@ -63,7 +65,12 @@ def band_of(pilots: Complexes | None, subcarriers: int) -> Band | None:
     if len(used) < FEWEST_SUBCARRIERS:
         return None
     span = slice(int(used[0]), int(used[-1]) + 1, int(np.gcd.reduce(np.diff(used))))
-    unit = np.asarray(pilots[span], complex) / np.abs(pilots).max()
+    return shaped_band(span, pilots[span])
+
+
+def shaped_band(span: slice, pilots: Complexes) -> Band:
+    """The band whose subcarriers `span` carry `pilots`."""
+    unit = np.asarray(pilots, complex) / np.abs(pilots).max()
     unit /= np.linalg.norm(unit)
     count, power = len(unit), squared(unit)
     taps = fft.next_fast_len(count)
@@ -73,7 +80,7 @@ def band_of(pilots: Complexes | None, subcarriers: int) -> Band | None:
     path = Template(unit, _transform(unit, unit, emphasis, 2 * taps), power_series(unit, omega))
     taper /= np.sqrt(power @ taper**2)
     mask = 1.0 * (unit != 0)
-    return Band(span, mask, len(used), taps, omega, taper, emphasis, path, _threshold(count))
+    return Band(span, mask, int(mask.sum()), taps, omega, taper, emphasis, path, _threshold(count))
 
 
 @lru_cache(maxsize=4)

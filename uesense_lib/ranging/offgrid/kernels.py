@@ -81,7 +81,7 @@ def autocorrelation_change(series: Floats, shift: float) -> tuple[complex, compl
 def add_delayed(
     total: Complexes, values: Complexes, omega: Floats, delay: float, gain: complex
 ) -> None:
-    """total += gain · values · exp(-j ω delay), with two complex exponentials a block saved."""
+    """total += gain · values · exp(-j ω delay), by recurrence in blocks."""
     turn = np.exp(-1j * (omega[1] - omega[0]) * delay)
     real, imag = np.empty(BLOCK), np.empty(BLOCK)
     phasor = 1 + 0j
@@ -94,6 +94,14 @@ def add_delayed(
         for n in range(len(into)):
             into[n] += source[n] * (lead * complex(real[n], imag[n]))
         lead *= phasor
+
+
+@compiled
+def add_paths(
+    total: Complexes, pilots: Complexes, omega: Floats, delays: Floats, gains: Complexes
+) -> None:
+    for path in range(len(delays)):
+        add_delayed(total, pilots, omega, delays[path], gains[path])
 
 
 @compiled(fastmath=ANY_ORDER)

@@ -7,13 +7,16 @@ from scipy.linalg.blas import dznrm2
 
 from ...basics import Complexes, Floats
 from .band import Band, Template
-from .kernels import add_delayed
-from .newton import Problem, covariance
+from .kernels import add_delayed, add_paths
+from .newton import Fit, Problem, covariance
 from .peaks import find_peaks, noise_level, subtract_reference, summit
 from .pursuit import grow
 
 MOST_PATHS = 160
 MOST_ROUNDS = 30
+HALF_TAP_LOSS = 0.8  # of a peak's energy, at worst, between the sharp profile's cells
+ABOVE_SIDELOBES = 0.1  # of the highest peak's energy
+SURE_NOISE = 0.9  # of a reference's estimated noise; discounting more than is there would diverge
 LOWEST_NOISE = 1e-15  # of the link's energy: above what rounding to single precision leaves
 COST_ROUNDING = 2e-13  # of the link's amplitude times its echoes'
 
@@ -22,14 +25,21 @@ COST_ROUNDING = 2e-13  # of the link's amplitude times its echoes'
 class LinkFit:
     """The paths of one link, scaled to unit energy. Entry 0 is the reference."""
 
-    origin: float  # taps; the other delays count from here
-    delays: Floats  # (K,) taps
-    gains: Complexes  # (K,)
+    band: Band
+    amplitude: float  # what the link was divided by
+    origin: float  # taps: where the reference alone fits best
+    rest: Complexes  # what it alone leaves, with `origin` moved to zero delay
+    residual: Complexes  # what all paths leave, moved likewise
+    delays: Floats  # (K,) taps after `origin`
+    gains: Complexes  # (K,) at the band's centre
     covariance: Floats  # (K, K) of the delays
     noise: float  # variance
-    residual: Complexes  # with `origin` moved to zero delay
-    amplitude: float  # what the link was divided by
     is_complete: bool  # False if the search stopped at a limit
+
+    def variances_from(self, path: int) -> Floats:
+        """The variance of each delay less that of `path`."""
+        own = self.covariance.diagonal()
+        return own + own[path] - 2 * self.covariance[path]
 
 
 def fit_link(
@@ -41,71 +51,67 @@ def fit_link(
 ) -> LinkFit | None:
     """Fit `reference` (default: one path) and up to `most` paths in all. None if all is silent.
 
-    The reference is sought near the delay `start`, or anywhere. Each round takes one FFT of the
-    residual, for the noise level and new peaks; the rest happens on tables.
+    The reference is sought near the delay `start`, or anywhere.
     """
     reference = reference or band.path
     values = response[band.subcarriers] * band.used
-    amplitude = _amplitude(values)
-    if not amplitude:
+    amplitude = float(dznrm2(values))  # safe where the square would overflow or vanish
+    if amplitude < np.finfo(float).tiny:
         return None
     values *= 1 / amplitude
     if start is None:
         profile = band.tapered_profile(reference.values, values)
         start = summit(profile, int(profile.argmax()))
     rest, origin, gain = subtract_reference(reference.values, values, band.omega, start)
-    floor = max(LOWEST_NOISE, COST_ROUNDING * _amplitude(rest))
+    most = min(most, band.pilot_count // 3)
+    fit, residual, noise, is_complete = _pursue(band, reference, rest, gain, most)
+    if len(fit.delays) == 1 and abs(gain) ** 2 < band.threshold * noise:
+        return None
+    first = 2 * len(fit.delays)
+    spread = covariance(fit, noise)[first:, first:]
+    return LinkFit(
+        band, amplitude, origin, rest, residual, fit.delays, fit.gains, spread, noise, is_complete
+    )
+
+
+def _pursue(
+    band: Band, reference: Template, rest: Complexes, gain: complex, most: int
+) -> tuple[Fit, Complexes, float, bool]:
+    """The fit, its residual, the noise variance, and whether the search ran to its end.
+
+    Each round takes one FFT of the residual, for the noise level and new peaks. The first is
+    tapered, so that weak echoes show beside strong ones and one round is usually enough.
+    """
     by_path = band.table(band.path.values, rest)
     by_reference = by_path if reference is band.path else band.table(reference.values, rest)
     tables = (by_path, by_reference, reference.table, band.path.table)
+    floor = max(LOWEST_NOISE, COST_ROUNDING * np.sqrt(np.vdot(rest, rest).real))
 
     profile = band.tapered_profile(band.path.values, rest)
     noise = max(noise_level(profile), floor)
-    peaks, heights = find_peaks(profile, band.taps, band.threshold * noise / 2, most)
-    delays, is_complete = np.zeros(1), False
+    lowest = band.threshold * noise / 2
+    delays, cost = np.zeros(1), np.inf
     for _ in range(MOST_ROUNDS):
-        problem = Problem(*tables, reference.series, band.path.series, gain, noise)
+        peaks, heights = find_peaks(profile, band.taps, lowest, most)
+        share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
+        problem = Problem(*tables, reference.series, band.path.series, share, gain, noise)
         fit = grow(problem, delays, peaks, heights, band.threshold * noise, most)
-        residual = _residual(band, reference, rest, gain, fit.delays, fit.gains)
+        residual = rest + gain * reference.values
+        add_delayed(residual, reference.values, band.omega, fit.delays[0], -fit.gains[0])
+        add_paths(residual, band.path.values, band.omega, fit.delays[1:], -fit.gains[1:])
         profile = band.sharp_profile(residual)
         noise = max(noise_level(profile) / _share_left(band, len(fit.delays)), floor)
-        is_settled = noise > 0.85 * problem.noise
-        lowest = max(0.8 * band.threshold * noise, 0.1 * profile.max())
-        is_stuck = _ > 0 and len(fit.delays) <= len(delays) and fit.cost > cost - noise
-        peaks, heights = find_peaks(profile, band.taps, lowest, most)
+        highest = profile.max()
+        lowest = max(HALF_TAP_LOSS * band.threshold * noise, ABOVE_SIDELOBES * highest)
+        is_stuck = len(fit.delays) <= len(delays) and fit.cost > cost - noise
+        if 0.8 < noise / problem.noise < 1.25 and (is_stuck or highest < lowest):
+            return fit, residual, noise, True
         delays, cost = fit.delays, fit.cost
-        if len(delays) >= most:
+        if len(delays) >= most and noise < 1.25 * problem.noise:
             break
-        if is_settled and (is_stuck or not len(peaks)):
-            is_complete = True
-            break
-    if reference is band.path and len(delays) == 1 and abs(gain) ** 2 < band.threshold * noise:
-        return None
-    first = 2 * len(delays)
-    spread = covariance(fit, noise)[first:, first:]
-    return LinkFit(origin, delays, fit.gains, spread, noise, residual, amplitude, is_complete)
-
-
-def _amplitude(values: Complexes) -> float:
-    """The Euclidean norm, also where its square would overflow or vanish."""
-    return float(dznrm2(values))
+    return fit, residual, noise, False
 
 
 def _share_left(band: Band, paths: int) -> float:
     """The share of the noise that stays in the residual: a path absorbs 1.5 subcarriers' worth."""
     return max(1 - 1.5 * paths / band.pilot_count, 0.1)
-
-
-def _residual(
-    band: Band,
-    reference: Template,
-    rest: Complexes,
-    subtracted_gain: complex,
-    delays: Floats,
-    gains: Complexes,
-) -> Complexes:
-    residual = rest + subtracted_gain * reference.values
-    for path, (delay, gain) in enumerate(zip(delays.tolist(), gains.tolist(), strict=True)):
-        shape = band.path if path else reference
-        add_delayed(residual, shape.values, band.omega, delay, -gain)
-    return residual

@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     path_by_path: Complexes
     reference_series: Floats
     path_series: Floats
+    reference_noise_share: float
     subtracted_gain: complex
     noise: float  # variance
 
@@ -111,6 +112,9 @@ def _correlations(problem: Problem, delays: Floats) -> tuple[Complexes, Complexe
         for j in range(i):
             gram[j, i, 0] = gram[i, j, 0].conjugate()
             gram[j, i, 1] = -gram[i, j, 1].conjugate()
+    # Discount a measured background's noise, or the fit would replace it by paths to shed that.
+    gram[0, 0, 0] -= problem.reference_noise_share
+    data[0, 0] += problem.reference_noise_share * gain
     return gram, data, energy
 
 
@@ -130,7 +134,8 @@ def fit_gains(problem: Problem, delays: Floats) -> Fit:
             overlap = gram[i, j, 0]
             factor[2 * i, 2 * j] = factor[2 * i + 1, 2 * j + 1] = overlap.real
             factor[2 * i + 1, 2 * j], factor[2 * i, 2 * j + 1] = overlap.imag, -overlap.imag
-        factor[2 * i, 2 * i] = factor[2 * i + 1, 2 * i + 1] = 1 + problem.noise
+        factor[2 * i, 2 * i] += problem.noise
+        factor[2 * i + 1, 2 * i + 1] += problem.noise
         gradient[2 * i], gradient[2 * i + 1] = data[i, 0].real, data[i, 0].imag
     _factorize(factor, 0 * count, first)
     substitute(factor, gradient, 0 * count, first)

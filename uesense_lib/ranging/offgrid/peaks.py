@@ -10,10 +10,25 @@ CLIP = 4.0  # cells above this many noise variances count as signal
 CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit mean
 
 
+@compiled
+def _lower_quartile(sample: Floats) -> float:
+    quartile = np.inf
+    for value in sample:
+        rank = 0
+        for other in sample:
+            rank += other <= value
+        if 4 * rank > len(sample):
+            quartile = min(quartile, value)
+    return quartile
+
+
 @compiled(fastmath=ANY_ORDER)
 def noise_level(profile: Floats) -> float:
-    """The mean of the cells that hold only noise, found by clipping the others repeatedly."""
-    level = np.inf
+    """The mean of the cells that hold only noise, found by clipping the others repeatedly.
+
+    It starts from the lower quartile, so paths may fill more than half of the profile.
+    """
+    level = _lower_quartile(profile[:: 1 + len(profile) // 48].copy()) / np.log(4 / 3)
     for _ in range(60):
         total = count = 0.0
         for cell in range(len(profile)):
@@ -21,7 +36,7 @@ def noise_level(profile: Floats) -> float:
             total += profile[cell] if is_noise else 0.0
             count += 1.0 if is_noise else 0.0
         previous, level = level, total / count / CLIPPED_MEAN
-        if level >= 0.995 * previous:
+        if abs(level - previous) <= 0.03 * previous:
             break
     return level
 

@@ -7,6 +7,7 @@ from ...compiling import compiled
 from .newton import Fit, Problem, covariance, overlaps, refine, substitute
 
 PROBE_OFFSETS = (-0.9, -0.3, 0.3, 0.9)  # taps from a path at which a hidden neighbour is sought
+NEIGHBOUR_DISCOUNT = 0.65  # on the threshold: few places lie within a tap of a path
 BATCH_RANGE = 3e-3  # peaks this far under the best candidate, in energy, wait for their turn
 CONVERGED = 0.02  # noise variances
 TRIALS = 40
@@ -104,11 +105,11 @@ def grow(
                 waiting += 1
             if len(delays) > len(fit.delays):
                 fit = refine(problem, delays, max(converged, 1e-7 * best), TRIALS)
-        elif best > 0.7 * threshold:
+        elif best > 0.7 * NEIGHBOUR_DISCOUNT * threshold:
             trial = refine(
                 problem, _appended(delays, neighbour), max(converged, 1e-4 * best), TRIALS
             )
-            if fit.cost - trial.cost > threshold:
+            if fit.cost - trial.cost > NEIGHBOUR_DISCOUNT * threshold:
                 fit = trial
             else:
                 refused = _appended(refused, neighbour)
@@ -144,7 +145,8 @@ def prune(problem: Problem, fit: Fit, threshold: float) -> Fit:
         if weakest < len(others):
             others[weakest] = fit.delays[-1]
         trial = refine(problem, others, CONVERGED * problem.noise, TRIALS)
-        if trial.cost - fit.cost < threshold:
+        is_neighbour = _distance(problem, others, fit.delays[weakest]) < 1
+        if trial.cost - fit.cost < threshold * (NEIGHBOUR_DISCOUNT if is_neighbour else 1.0):
             fit = trial
         else:
             kept = _appended(kept, fit.delays[weakest])

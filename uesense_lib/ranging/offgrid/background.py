@@ -1,0 +1,60 @@
+"""Subtract a link's background, and tell echoes from what the subtraction leaves behind."""
+
+import numpy as np
+
+from ...basics import Bools, Complexes
+from .kernels import add_delayed, add_paths, correlate
+from .link import LinkFit, fit_link
+from .peaks import noise_level
+
+FEW_PATHS = 4
+SAME_PATH = 0.1  # taps
+LEAST_CHANGE = 9.0  # in variances of both measurements' noise together
+
+
+def fit_over_background(
+    response: Complexes, clutter: LinkFit, is_synchronous: bool
+) -> tuple[LinkFit, Bools] | None:
+    """Fit `response` as the background, with a delay and a gain of its own, plus echoes.
+
+    `clutter` is the background's own fit. Returns the fit and which of its paths are echoes.
+    A sparse or weak background is replaced by its paths, which spares the link its noise.
+    """
+    band = clutter.band
+    template = np.zeros_like(clutter.residual)
+    add_paths(template, band.path.values, band.omega, clutter.delays, clutter.gains)
+    is_weak = clutter.noise * band.pilot_count**2 > 1
+    is_modelled = clutter.is_complete and (is_weak or len(clutter.delays) <= FEW_PATHS)
+    if is_modelled:
+        reference = band.template(template, 0.0)
+    else:
+        noise = noise_level(band.tapered_profile(band.path.values, clutter.residual))
+        reference = band.template(template + clutter.residual, noise * band.pilot_count)
+    fit = fit_link(band, response, reference, clutter.origin if is_synchronous else None)
+    if fit is None:
+        return None
+    is_echo = ~_is_shadow(fit, clutter)
+    if is_modelled:
+        is_echo &= _has_changed(fit, clutter)
+    is_echo[0] = False
+    return fit, is_echo
+
+
+def _is_shadow(fit: LinkFit, clutter: LinkFit) -> Bools:
+    """Which paths only cancel a path of the background, because a target now blocks it."""
+    apart = np.abs(fit.delays[:, None] - fit.delays[0] - clutter.delays)
+    reach = SAME_PATH + 3 * np.sqrt(fit.covariance.diagonal())
+    before = (apart < reach[:, None]) @ clutter.gains * fit.gains[0]
+    return np.abs(fit.gains + before) < 0.5 * np.abs(fit.gains)
+
+
+def _has_changed(fit: LinkFit, clutter: LinkFit) -> Bools:
+    """Which paths were not already in the background, too weak there to be detected."""
+    band = clutter.band
+    before = np.empty_like(fit.gains)
+    for path, delay in enumerate(fit.delays - fit.delays[0]):
+        moved = np.zeros_like(clutter.residual)
+        add_delayed(moved, clutter.residual, band.omega, -delay, fit.gains[0])
+        before[path] = correlate(band.path.values, moved, band.omega)[0]
+    noise = fit.noise + abs(fit.gains[0]) ** 2 * clutter.noise
+    return np.abs(fit.gains - before) ** 2 > LEAST_CHANGE * noise
