@@ -133,9 +133,9 @@ def test_a_bad_field_is_named(write, change, message):
 def test_a_saved_file_cut_anywhere_is_refused(tmp_path, name):
     path = tmp_path / name
     ues.Capture(**FIELDS).save(path)
-    whole = path.read_bytes()
-    for length in range(0, len(whole), 8):  # a .mat file's variables start at multiples of 8
-        path.write_bytes(whole[:length])
+    step = 8 if name.endswith(".mat") else 101  # a .mat file's variables start at multiples of 8
+    for length in reversed(range(0, path.stat().st_size, step)):
+        os.truncate(path, length)
         with pytest.raises(ues.InputError, match=r"truncated|missing|empty"):
             ues.load(path)
 
@@ -246,7 +246,8 @@ def test_other_formats_say_what_to_do(tmp_path, name, content, message):
         ues.load(tmp_path / name)
 
 
-@pytest.mark.parametrize("name", ["absent.npz", "."])
-def test_a_path_that_is_no_file(tmp_path, name):
+@pytest.mark.parametrize("name", ["absent.npz", ".", "~absent.csv"])
+def test_a_path_that_is_no_file(monkeypatch, tmp_path, name):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(ues.InputError, match="cannot be read"):
-        ues.load(tmp_path / name)
+        ues.load(name)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .records import Capture, Fix, Ranges
+from .records import BS, Capture, Fix, Ranges
 from .text import printable
 
 ELLIPSE_95 = -2 * np.log(0.05)  # the 95% point of chi-squared with two degrees of freedom
@@ -15,6 +15,14 @@ def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
     """A table of the targets, a table of the UEs, and the warnings."""
     warnings = "\n".join(f"Warning: {printable(warning)}" for warning in fix.warnings)
     return "\n\n".join(filter(None, [_targets(fix), _ues(data, fix), warnings]))
+
+
+def anchor_name(data: Capture | Ranges, anchor: int, longest: int = _LONGEST_NAME) -> str:
+    """Safe to print: "BS", a UE's name in a range table, or else one such as "UE 3"."""
+    if anchor == BS:
+        return "BS"
+    names = data.ue_names if isinstance(data, Ranges) else None
+    return printable(names[anchor], longest) if names else f"UE {anchor}"
 
 
 def _targets(fix: Fix) -> str:
@@ -31,11 +39,10 @@ def _targets(fix: Fix) -> str:
 
 
 def _ues(data: Capture | Ranges, fix: Fix) -> str:
-    names = data.ue_names if isinstance(data, Ranges) else None
     moved_m = np.linalg.norm(fix.ue_positions - data.ue_positions[:, :2], axis=1)
     rows = [("UE", "x (m)", "y (m)", "moved (m)", "report trusted")]
     for ue, (x, y) in enumerate(fix.ue_positions):
-        name = printable(names[ue], _LONGEST_NAME) if names else str(ue)
+        name = anchor_name(data, ue)
         trusted = "yes" if fix.ue_trusted[ue] else "no"
         rows.append((name, f"{x:z.2f}", f"{y:z.2f}", f"{moved_m[ue]:.2f}", trusted))
     return _aligned(rows)

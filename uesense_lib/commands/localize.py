@@ -9,12 +9,13 @@ import numpy as np
 
 from ..basics import InputError
 from ..files import load
-from ..files.atomic import replacing
+from ..files.atomic import expanded, replacing
 from ..pipeline import METHODS, localize
 from ..records import Capture, Fix, Ranges
 from ..report import describe_fix
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_CURVES = 40  # more circles and ellipses than this would hide the map
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +59,7 @@ def _check_plot_path(path: Path) -> None:
         raise InputError(
             f"--plot: expected a name that ends in {', '.join(PLOT_SUFFIXES)}, got {str(path)!r}"
         )
-    if not path.expanduser().parent.is_dir():
+    if not expanded(path).parent.is_dir():
         raise InputError(f"--plot: there is no folder {str(path.parent)!r}")
 
 
@@ -71,6 +72,7 @@ def _save_plot(data: Capture | Ranges, fix: Fix, path: Path) -> None:
 
     use_style()
     figure = Figure(figsize=(5.0, 5.3))
-    plot_map(data, fix, curves=True, ax=figure.subplots())
+    curves = isinstance(data, Ranges) and len(data.range_m) <= _MOST_CURVES
+    plot_map(data, fix, curves=curves, ax=figure.subplots())
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower())

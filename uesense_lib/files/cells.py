@@ -43,10 +43,11 @@ def read_rows(
     file: BinaryIO, required: Sequence[str], optional: Sequence[str], most_rows: int
 ) -> tuple[list[Row], str]:
     """The rows under the header, with the cells of the columns asked for, and the delimiter."""
-    lines = io.StringIO(_decode(file.read(MAX_BYTES + 1)), newline=None)
+    lines = io.StringIO(_decode(file.read(MAX_BYTES + 1)), newline=None).readlines()
     header, delimiter, header_number = _find_header(lines, required)
     places = _find_columns(header, required, optional)
     rows: list[Row] = []
+    width = 0  # of the row before
     for number, cells in _split(lines, delimiter, header_number):
         if squashed(cells[0]) == squashed(header[0]) and _names(cells) == _names(header):
             continue  # tables that were joined repeat their header
@@ -57,7 +58,9 @@ def read_rows(
             raise InputError(
                 f"row {number}: has {len(cells)} cells but the header has {len(header)}{advice}"
             )
-        if len(cells) <= max(places[name] for name in required):
+        ends_early = number == len(lines) and not lines[-1].endswith("\n") and len(cells) < width
+        width = len(cells)
+        if width <= max(places[name] for name in required) or (ends_early and width < len(header)):
             raise InputError(
                 f"row {number}: has only {len(cells)} of the header's {len(header)} cells; "
                 "the file may be truncated, or this row is not part of the table"
@@ -92,21 +95,21 @@ def _names(cells: list[str]) -> list[str]:
     return [squashed(cell) for cell in cells]
 
 
-def _find_header(lines: io.StringIO, required: Sequence[str]) -> tuple[list[str], str, int]:
+def _find_header(lines: list[str], required: Sequence[str]) -> tuple[list[str], str, int]:
     """The first line that has every required column, or else the one that has most of them."""
     wanted = set(map(squashed, required))
     best, most = None, 0.0
-    for number, line in zip(range(1, _LINES_ABOVE_HEADER + 2), lines, strict=False):
+    for number, line in enumerate(lines[: _LINES_ABOVE_HEADER + 1], start=1):
         for delimiter in _DELIMITERS:
             cells = next(
                 csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
             )
             cells = [cell.strip() for cell in cells if delimiter != " " or cell.strip(" #\n")]
-            # In a line of prose, words between spaces are not columns.
+            # A title may name the columns too, so spaces lose a tie with any other delimiter.
             found = len(wanted.intersection(_names(cells))) - (delimiter == " ") / 2
             if found > most:
                 best, most = (cells, delimiter, number), found
-        if most > len(wanted) - 1:
+        if most == len(wanted):
             break
     if best is None or most < 1:
         raise InputError(f"has no header row; a range table starts with {','.join(required)}")
@@ -134,11 +137,11 @@ def _find_columns(
     return places
 
 
-def _split(lines: io.StringIO, delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
+def _split(lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
     """The rows that are neither blank nor comments, with their numbers."""
     # Space before a line's end or a delimiter would be an error after a closing quote.
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    kept = ("\n" if _COMMENT.match(line) else padding.sub('"', line) for line in lines)
+    kept = ("\n" if _COMMENT.match(line) else padding.sub('"', line) for line in lines[above:])
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = above + 1
     try:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 from ..basics import InputError
 from ..records import Capture, Ranges
 from ..text import printable
+from .atomic import expanded
 from .captures import read_capture
 from .tables import read_table
 
@@ -30,7 +31,7 @@ def load(path: str | os.PathLike[str]) -> Capture | Ranges:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: expected the name of a file, got {type(path).__name__}")
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with expanded(path).open("rb") as file:
             return _read(file, Path(path).suffix.lower())
     except InputError as error:
         cause = str(error)
