@@ -30,8 +30,7 @@ def explain(ranges: Ranges) -> tuple[Channel, list[Explanation]]:
         for channel in (CLEAN, *COARSE[: 3 * unstated], CLUTTERED, GROUND, STREET):
             problem = pose(ranges, channel, claimed_m)
             found = search(problem, channel) if len(problem.link_ue) else []
-            nothing = len(problem.reported) * np.log(channel.useless)
-            evidence = found[0].evidence if found else nothing
+            evidence = max(found[0].evidence, 0.0) if found else 0.0
             evidence += clutter_log_likelihood(problem, channel) - handicap
             if evidence > best[0]:
                 best = (evidence, channel, found)

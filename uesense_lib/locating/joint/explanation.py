@@ -10,8 +10,9 @@ from ...basics import Bools, Floats
 from .kernels.fitting import fit
 from .kernels.placing import CLAIMED, place_all
 from .kernels.state import MISSED, Hypothesis, Problem
-from .model import TARGETS_PER_M2, TRUSTED_GRADES
+from .model import TARGETS_PER_M2, TRUSTED_GRADES, Channel
 
+GHOST_M = 2.5  # how far behind a target its ground-bounce copies can put a ghost
 LOG_SHARED_M = math.log(0.05)  # the span of BS range within which two echoes merge
 TIGHTENING = 4.0
 ROUGH_STEPS, FINAL_STEPS = 4, 12
@@ -93,6 +94,12 @@ def keeping(scene: Hypothesis, targets: Bools | slice = slice(None)) -> Hypothes
     )
 
 
+def close_behind(polar: Floats) -> Bools:
+    """(K, K): whether target i is next to target j, and further from the BS."""
+    places = polar[:, 0] * np.exp(1j * polar[:, 1])
+    return (np.abs(places[:, None] - places) < GHOST_M) & (polar[:, :1] > polar[:, 0])
+
+
 def fitted(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation:
     """Fit the positions, in place, and leave every discrete choice as it is."""
     evidence, covariance, follow = fit(problem, scene, floor_m, FINAL_STEPS)
@@ -100,12 +107,13 @@ def fitted(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation:
     return Explanation(problem, scene, evidence, covariance, follow)
 
 
-def settle(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation | None:
+def settle(problem: Problem, scene: Hypothesis, channel: Channel) -> Explanation | None:
     """Alternate fitting and matching, in place; None if no target keeps an echo.
 
     Ranges start out as uncertain as the GPS reports and tighten by steps. Trusting millimetres at
     once would let the first two UEs fix the scene's shape, right or wrong.
     """
+    floor_m = channel.floor_m
     loose_m = 0.5 * math.sqrt(problem.gps_variance[:, CLAIMED].mean())
     while loose_m > 2 * floor_m:
         fit(problem, scene, loose_m, ROUGH_STEPS)
@@ -116,7 +124,9 @@ def settle(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation |
         if not place_all(problem, scene, floor_m):
             break
     heard = (scene.echo != MISSED).any(axis=0)
+    if channel.copies:
+        heard &= ~close_behind(scene.polar).any(axis=1)
     if not heard.all():
-        return settle(problem, keeping(scene, heard), floor_m) if heard.any() else None
+        return settle(problem, keeping(scene, heard), channel) if heard.any() else None
     explanation = fitted(problem, scene, floor_m)
     return explanation if math.isfinite(explanation.evidence) else None

@@ -1,16 +1,18 @@
 """The statistical model: how wrong a GPS report can be, and what else a list of echoes holds."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Floats
+from ...basics import Floats, Ints
 from ...records import BS, Ranges
 from .kernels.state import Problem
 
 TARGETS_PER_M2 = 3e-4
 SPAN_M = 150.0  # over which unrelated echoes are spread
-BLUR_M, BLUR_DEVIATIONS, WIDEST_BLUR_M = 0.05, 10.0, 2.0  # the error of two echoes, merged
+DENSEST_PER_M = 2.0  # closer echoes would not be resolved
+BLUR_DEVIATIONS, WIDEST_BLUR_M = 10.0, 2.0  # the error of two echoes, merged
 UNSTATED_ACCURACY_M = 0.005  # the least that is assumed; coarser channels are tried as well
 
 # The paper's good GPS, assumed when a UE claims nothing, and an ordinary phone's.
@@ -33,13 +35,15 @@ class Channel:
     copies: float = 0.0  # reflected copies that trail each echo
     trail_m: float = 1.0  # and by how much, on average
     useless: float = 0.003  # probability that a UE's echoes are of no use: no direct path, say
+    blur_m: float = 0.05  # the further error of an echo that is merged with another path
+    blurred: float = 0.01  # and the probability of that
 
 
 CLEAN = Channel(floor_m=0.002, detection=0.99, clutter=0.02)
 CLUTTERED = Channel(floor_m=0.01, detection=0.85, clutter=0.4, useless=0.05)
-GROUND = Channel(floor_m=0.1, detection=0.95, clutter=0.05, copies=0.5, trail_m=1.2, useless=0.02)
-STREET = Channel(floor_m=0.12, detection=0.7, clutter=0.15, copies=0.8, trail_m=3.0, useless=0.25)
-COARSE = tuple(Channel(floor, 0.95, 0.05, useless=0.02) for floor in (0.06, 0.3, 1.2))
+GROUND = Channel(0.08, 0.95, 0.03, copies=0.7, trail_m=0.8, useless=0.02, blur_m=0.25, blurred=0.2)
+STREET = Channel(0.05, 0.7, 0.14, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.15)
+COARSE = tuple(Channel(floor, 0.95, 0.05, blur_m=2 * floor) for floor in (0.06, 0.3, 1.2))
 
 # The kinds of range, in the order that links take, as (via_bs, less_direct).
 PATHS = {"excess": (1.0, 1.0), "bistatic": (1.0, 0.0), "own": (0.0, 0.0)}
@@ -62,19 +66,21 @@ def gps_grades(claimed_m: Floats | None, ues: int) -> tuple[Floats, Floats]:
     return variance, np.log(weights) + np.zeros((ues, 1))
 
 
-def clutter_density(echo_m: Floats, first_echo: np.ndarray, channel: Channel) -> Floats:
+def clutter_density(echo_m: Floats, snr_db: Floats, first_echo: Ints, channel: Channel) -> Floats:
     """The density, per metre, of echoes that are no target's own, at each echo.
 
-    Copies trail the echo that they copy, so an echo that leads its cluster counts for more.
+    Copies trail the echo that they copy and are mostly weaker, so an echo counts for more when it
+    leads its cluster or outshines what came before.
     """
-    counts = np.diff(first_echo)
+    counts = first_echo[1:] - first_echo[:-1]
     density = np.repeat(channel.clutter * counts / SPAN_M, counts)
-    if channel.copies:
-        for start, stop in zip(first_echo[:-1], first_echo[1:], strict=True):
-            behind = echo_m[start:stop, None] - echo_m[start:stop]
-            trail = np.tril(np.exp(-np.abs(behind) / channel.trail_m), -1).sum(axis=1)
-            density[start:stop] += channel.copies / channel.trail_m * trail
-    return density
+    for link, (start, stop) in enumerate(pairwise(first_echo) if channel.copies else []):
+        trail_m = channel.trail_m / (2 if link == len(counts) - 1 else 1)  # BS ranges are one-way
+        behind_m = np.abs(echo_m[start:stop, None] - echo_m[start:stop])
+        weaker_db = np.nan_to_num(snr_db[start:stop] - snr_db[start:stop, None])
+        shadow = np.exp(-behind_m / trail_m) * 10 ** (np.clip(weaker_db, -20, 20) / 10)
+        density[start:stop] += channel.copies / trail_m * np.tril(shadow, -1).sum(axis=1)
+    return np.minimum(density, DENSEST_PER_M)
 
 
 def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
@@ -88,10 +94,12 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
     first_echo = np.concatenate([[0], np.cumsum(counts[links]), [len(key)]])
     accuracy = np.full(len(key), np.nan) if ranges.accuracy_m is None else ranges.accuracy_m[order]
     accuracy = np.where(np.isnan(accuracy), UNSTATED_ACCURACY_M, accuracy)
+    snr_db = np.full(len(key), np.nan) if ranges.snr_db is None else ranges.snr_db[order]
     via_bs, less_direct = np.array(list(PATHS.values()))[links % kinds].T.copy()
     gps_variance, gps_log_weight = gps_grades(claimed_m, ues)
     bs_height, ue_height = heights(ranges)
-    blur_m = np.minimum(BLUR_DEVIATIONS * accuracy, WIDEST_BLUR_M)
+    # Among copies the stated accuracy already allows for neighbours, which it resolved.
+    blur_m = np.minimum((1 if channel.copies else BLUR_DEVIATIONS) * accuracy, WIDEST_BLUR_M)
     return Problem(
         reported=np.ascontiguousarray(ranges.ue_positions[:, :2] - ranges.bs_position[:2]),
         bs_height=bs_height,
@@ -104,9 +112,11 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
         less_direct=less_direct,
         first_echo=first_echo,
         echo_m=ranges.range_m[order],
+        snr_db=snr_db,
         echo_variance=accuracy**2,
-        blur_variance=BLUR_M**2 + blur_m**2 + (2 * channel.floor_m) ** 2,
-        log_clutter=np.log(clutter_density(ranges.range_m[order], first_echo, channel)),
+        blur_variance=channel.blur_m**2 + blur_m**2,
+        blurred=channel.blurred,
+        log_clutter=np.log(clutter_density(ranges.range_m[order], snr_db, first_echo, channel)),
         direct_shadow_m=0.3 + 4 * channel.floor_m,
         detection=channel.detection,
         useless=channel.useless,

@@ -39,7 +39,7 @@ def search(problem: Problem, channel: Channel) -> list[Explanation]:
 
     def attempt(scene: Hypothesis) -> bool:
         """Settle a hypothesis, and say whether it is the new best."""
-        explanation = settle(problem, scene, floor_m)
+        explanation = settle(problem, scene, channel)
         if explanation is None:
             return False
         better = not found or explanation.evidence > found[0].evidence + IMPROVEMENT
@@ -61,7 +61,7 @@ def search(problem: Problem, channel: Channel) -> list[Explanation]:
         support = (base.matched & (base.scene.blur == 0)).sum(axis=0)
         for target in np.argsort(support, kind="stable")[: DOUBTS * (len(support) > 1)]:
             rest = keeping(base.scene, np.arange(len(support)) != target)
-            without = settle(problem, rest, floor_m)
+            without = settle(problem, rest, channel)
             if without is not None:
                 found.append(without)
                 found.sort(key=lambda each: -each.evidence)

@@ -9,7 +9,6 @@ from ....compiling import compiled
 from .geometry import log_normal, nearest, predict
 from .state import MISSED, Problem
 
-BLURRED = 0.01  # probability that an echo is further off than its stated error allows
 MERGE_DEVIATIONS = 3.0  # of the blur: an echo this close to another may be hidden in it
 LOG_HIDDEN = math.log(0.3)  # and this is how likely that is
 
@@ -110,10 +109,13 @@ def match(
                 score = log_normal(residual, variance + blur)
                 if claims[echo - first_echo] < 2:  # else it is likely to be two echoes, merged
                     sharp = log_normal(residual, variance)
-                    if sharp > score + math.log(BLURRED):
+                    odds = math.exp(sharp - score) * (1 - problem.blurred) / problem.blurred
+                    # The fit takes the likelier width; the weight allows for both.
+                    if odds > 1:
                         score, blur = sharp, 0.0
+                        weight += math.log((1 - problem.blurred) * (1 + 1 / odds))
                     else:
-                        weight += math.log(BLURRED)
+                        weight += math.log(problem.blurred * (1 + odds))
                 if score + weight > best:
                     best, best_slot, best_echo = score + weight, slot, echo
                     best_blur, best_weight = blur, weight
@@ -128,7 +130,8 @@ def match(
     for slot in range(slots):
         if echoes[slot] == MISSED:
             link = first_link + slot // count
-            hidden = hiding_echo(problem, link, mean[slot]) != MISSED
+            echo = hiding_echo(problem, link, mean[slot])
+            hidden = echo != MISSED and taken[echo - first_echo]
             hidden |= problem.less_direct[link] > 0 and mean[slot] < problem.direct_shadow_m
             log_weight += max(LOG_HIDDEN, log_missed) if hidden else log_missed
     return log_likelihood, log_weight

@@ -164,8 +164,10 @@ def place(
     for unused in range(link, problem.first_link[ue + 1]):
         for k in range(count):
             scene.echo[unused, k] = MISSED
-    best = scene.ue_log_weight[ue] = math.log(problem.useless)
-    if link == problem.first_link[ue + 1]:
+    slots = count * (problem.first_link[ue + 1] - link)
+    unheard = (1 - problem.useless) * (1 - problem.detection) ** max(slots, count)
+    best = scene.ue_log_weight[ue] = math.log(problem.useless + unheard)
+    if slots == 0:
         return
     guesses = np.full((3 + GUESSES, 3), -math.inf)
     for i in range(len(guesses)):

@@ -25,8 +25,10 @@ class Problem(NamedTuple):
     less_direct: Floats  # (L,) 0 or 1
     first_echo: Ints  # (L + 2,) likewise for each link's echoes; the BS's come last
     echo_m: Floats  # (E,) ascending within a link
+    snr_db: Floats  # (E,) NaN where it is not known
     echo_variance: Floats  # (E,)
     blur_variance: Floats  # (E,) added when an echo is really two, merged
+    blurred: float  # probability of that
     log_clutter: Floats  # (E,) log density, per metre, of echoes that are no target's own
     direct_shadow_m: float  # an echo this close behind the direct path may be hidden in it
     detection: float  # probability that a target's echo is in a link's list
