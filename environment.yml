@@ -9,6 +9,7 @@ dependencies:
   - cvxpy>=1.6
   - filelock>=3.13
   - ipykernel>=6.29
+  - ipython>=8.20
   - ipywidgets>=8.1
   - joblib>=1.4
   - jupyter_client>=8.6

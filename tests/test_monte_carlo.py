@@ -92,7 +92,7 @@ def test_counters_alone_give_no_location_columns():
 def test_cpu_time_leaves_out_compiling_and_waiting():
     @numba.njit
     def total(values):
-        return np.sort(values).sum()
+        return values.sum()
 
     def late(index):
         time.sleep(0.002)
@@ -193,13 +193,15 @@ def test_other_parameters_or_library_code_reuse_nothing(tmp_path, computed, monk
     assert trials_computed(seed=2) == 10
     assert trials_computed(setup=SETUP.replace(bs_power_w=15)) == 10
     monkeypatch.setattr(experiment, "code_digest", lambda: "edited on disk")
-    assert trials_computed() == 10
-    monkeypatch.setattr(store, "LOADED_CODE", "and loaded")
-    assert trials_computed() == 10
+    with pytest.warns(UserWarning, match="Restart the kernel"):
+        assert [trials_computed(), trials_computed()] == [10, 10]
+    for restarted in (experiment, store):
+        monkeypatch.setattr(restarted, "LOADED_CODE", "edited on disk")
+    assert [trials_computed(), trials_computed()] == [10, 0]
 
 
 CELL = """
-import functools, dataclasses, numba
+import functools, dataclasses, numba, own_module
 import numpy as np
 SHIFT = np.array([0.1, 0.0])
 NAMES = {"a", "b", "c"}
@@ -218,7 +220,6 @@ def cached(): return 0.04
 def helper(x, depth=1): return helper(x, depth - 1) if depth else x + 0.05
 def make(offset):
     def scheme(scene, scale=0.06):
-        import own_module
         parts = [helper(0) for name in NAMES] + [MODEL.bias, Model.floor(), fast(0), cached()]
         return scene.targets + SHIFT + offset + scale * np.sum(parts) + own_module.value()
     return scheme
@@ -262,6 +263,16 @@ def test_an_edited_scheme_is_recomputed_and_a_moved_one_is_not(tmp_path, cell_sc
     assert missed_and_computed("# moved\nother = 1\n" + CELL, file="another kernel") == (0, 0)
     assert missed_and_computed(CELL.replace("0.1,", "5.0,")) == (20, 10)
     assert missed_and_computed(CELL, module="def value(): return 7") == (20, 10)
+
+
+@pytest.mark.parametrize(
+    "imported", ["", "import own_module; "], ids=["in the cell", "when called"]
+)
+def test_workers_run_a_cells_scheme_with_the_users_module_as_it_is_now(cell_scheme, imported):
+    source = CELL.replace("@numba.njit", "").replace("parts = ", f"{imported}parts = ")
+    for value, missed in [(0, 0), (7, 20)]:
+        scheme = cell_scheme(source, f"def value(): return {value}")
+        assert run({"mine": scheme}, 10, workers=2)["missed"][0] == missed
 
 
 def test_a_table_survives_its_file_and_no_text_becomes_a_formula(tmp_path):

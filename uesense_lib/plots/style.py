@@ -31,13 +31,13 @@ SCHEMES = [
     (r"\bjoint\b", "#D55E00", "s", "-"),
     (r"\b(paper|proposed|passive|amended)\b", "#0072B2", "o", "-"),
 ]
-SPARE = [
+SPARE = [  # for any other name; a triple is a star's points, kind and angle
     ("#332288", "x", "-"),
     ("#44AA99", "+", "--"),
-    ("#CC6677", "1", "-."),
-    ("#661100", "2", ":"),
-    ("#6699CC", "3", "-"),
-    ("#AA7744", "4", "--"),
+    ("#CC6677", (6, 2, 0), "-."),
+    ("#661100", (4, 1, 0), ":"),
+    ("#6699CC", (3, 1, 0), "--"),
+    ("#AA7744", (6, 1, 0), "-."),
 ]
 LINES = ["-", "--", ":", "-."]
 
@@ -79,7 +79,7 @@ def styles_for(names: Iterable[str]) -> list[dict[str, Any]]:
     for name in names:
         known = [look for words, *look in SCHEMES if re.search(words, name, re.IGNORECASE)]
         first = zlib.crc32(name.encode()) % len(SPARE)
-        looks = known[:1] or [list(look) for look in SPARE[first:] + SPARE[:first]]
+        looks: list[Any] = known[:1] or SPARE[first:] + SPARE[:first]
         options = [{"color": c, "marker": m, "linestyle": line} for c, m, line in looks]
         options += [
             style | {"linestyle": line, "markerfacecolor": "white"}

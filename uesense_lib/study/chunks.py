@@ -1,6 +1,7 @@
 """The unit of work: a run of consecutive trials, scored for every scheme."""
 
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -45,12 +46,14 @@ def run_chunk(setup: Setup, schemes: Mapping[str, Scheme], seed: int, trials: ra
 
 def run_sent_chunk(schemes: bytes, code: str, setup: Setup, seed: int, trials: range) -> Chunk:
     """`run_chunk` in another process, which must have the library whose digest is `code`."""
-    if code and code != LOADED_CODE:
+    if code != LOADED_CODE:
         raise RuntimeError(
             f"a worker has other uesense code ({LOADED_CODE}) than this run ({code}); "
-            "install the same version everywhere and restart the workers"
+            "install the same version everywhere, then restart the workers and the kernel"
         )
-    return run_chunk(setup, _unpickled(schemes), seed, trials)
+    functions, own_modules = _unpickled(schemes)
+    sys.modules.update(own_modules)
+    return run_chunk(setup, functions, seed, trials)
 
 
 def _run_trial(trial: Trial, scheme: Scheme, inputs: tuple[str, ...], scorer: Scorer) -> None:

@@ -1,6 +1,7 @@
 """Monte Carlo comparison of schemes on the same scenes."""
 
 import time
+import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
@@ -17,7 +18,7 @@ from .checks import SETUP_NAMES, changed_setup, check, grid, items, unknown
 from .chunks import Chunk, chunk_end, run_chunk, run_sent_chunk
 from .fingerprint import fingerprint, pickle_with_own_modules
 from .progress import progress_bar
-from .provenance import code_digest
+from .provenance import LOADED_CODE, code_digest
 from .schemes import Scheme, inputs_of
 from .store import ChunkStore
 from .tally import Tally
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WORKER_START_S = 2.0  # roughly what it costs to start workers
+EDITED_LIBRARY = (
+    "uesense_lib has changed since it was imported, so these trials run on one core and are not "
+    "stored. Restart the kernel to use workers and stored chunks again."
+)
 
 
 @dataclass
@@ -59,7 +64,6 @@ class _Point:
 class _Job(NamedTuple):
     schemes: Mapping[str, Scheme]
     seed: int
-    code: str  # the library that workers must have; empty if nothing is stored or sent away
 
 
 Task = tuple[_Point, range]
@@ -95,15 +99,19 @@ def monte_carlo(
     workers, scheduler = check("workers", workers), check("scheduler", scheduler)
     _check_schemes(schemes)
     points = [_Point(values, changed_setup(setup, values)) for values in _points(over or {})]
-    code = code_digest() if chunk_dir or scheduler else ""
+    if code_digest() != LOADED_CODE:
+        # Workers and stored chunks would have one version, and this process another or a mixture.
+        if chunk_dir or scheduler or (workers or 1) > 1:
+            warnings.warn(EDITED_LIBRARY, stacklevel=2)
+        workers, scheduler, chunk_dir = 1, None, None
     if chunk_dir:
         identity = _identity(schemes)
         for point in points:
-            point.store = ChunkStore(Path(chunk_dir), point.setup, seed, identity, code)
+            point.store = ChunkStore(Path(chunk_dir), point.setup, seed, identity)
     gaps = [(point, gap) for point in points for gap in point.add_stored(trials)]
     left = sum(len(gap) for _, gap in gaps)
     tasks = ((point, span) for point, gap in gaps for span in _chunks_of(gap))
-    finished = _finish(tasks, left, _Job(schemes, seed, code), workers, scheduler)
+    finished = _finish(tasks, left, _Job(schemes, seed), workers, scheduler)
     with progress_bar(left, check("progress", progress)) as bar, closing(finished):
         for (point, span), chunk in finished:
             if point.store is not None:
@@ -172,8 +180,8 @@ def _finish(
             # One trial here compiles what the workers then load, and shows a mistake plainly.
             run_chunk(point.setup, job.schemes, job.seed, span[:1])
             warm = True
-        if processes > 1 and (workers or pools.has_local_pool(processes, job.code)):
-            with pools.local_pool(processes, job.code) as pool:
+        if processes > 1 and (workers or pools.has_local_pool(processes)):
+            with pools.local_pool(processes) as pool:
                 yield from _finish_in(pool, chain([task], tasks), job)
             return
         started_s = time.perf_counter()
@@ -187,7 +195,7 @@ def _finish(
 def _finish_in(pool: pools.Pool, tasks: Iterator[Task], job: _Job) -> Finished:
     """Keep every worker fed with a few chunks, and no more, so that memory stays flat."""
     _identity(job.schemes)
-    sent = (pickle_with_own_modules(dict(job.schemes)), job.code)
+    sent = (pickle_with_own_modules(dict(job.schemes)), LOADED_CODE)
     running: dict[Future[Chunk], Task] = {}
     while True:
         for point, span in islice(tasks, max(3 * pool.size() - len(running), 0)):

@@ -14,7 +14,8 @@ import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -25,6 +26,7 @@ import numpy as np
 from .provenance import LIBRARY
 
 STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+CACHED_FUNCTION = type(cache(len))
 BOOKKEEPING = {"_abc_impl", "__firstlineno__", "__slotnames__", "__dataclass_fields__"}
 
 
@@ -34,7 +36,10 @@ def fingerprint(value: Any) -> str:
 
 
 def pickle_with_own_modules(value: Any) -> bytes:
-    """A pickle that carries the user's modules, which a worker may lack or hold an old copy of."""
+    """A pickle that carries the user's modules, which a worker may lack or hold an old copy of.
+
+    It holds `value`, and by name the modules that `value` imports only when it is called.
+    """
     speller = _Speller()
     speller.digest(value)
     own = speller.own_modules - cloudpickle.list_registry_pickle_by_value()
@@ -42,10 +47,23 @@ def pickle_with_own_modules(value: Any) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        _Sender(file := io.BytesIO()).dump((value, speller.late_imports))
+        return file.getvalue()
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Sender(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A cell's `functools.cache` function would be sent as its name, which no worker has.
+        if isinstance(value, CACHED_FUNCTION) and _is_own(value.__module__):
+            return _cached_again, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached_again(function: FunctionType, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 class _Speller(pickle.Pickler):
@@ -54,6 +72,7 @@ class _Speller(pickle.Pickler):
         super().__init__(self._bytes, protocol=4)
         self._seen: dict[int, tuple[int, Any]] = {}  # holding each value keeps its id unique
         self.own_modules: set[str] = set()
+        self.late_imports: dict[str, ModuleType] = {}
 
     def digest(self, value: Any) -> str:
         self.dump(value)
@@ -87,7 +106,9 @@ class _Speller(pickle.Pickler):
             # Even an installed function may be a closure or a decorator around the user's values.
             bound = [value.__defaults__, value.__kwdefaults__, _closure(value)]
             if own:
-                return [value.__code__, bound, list(_globals_used(value))]
+                imported = _own_imports(value.__code__)
+                self.late_imports |= imported
+                return [value.__code__, bound, _globals_used(value), imported]
             if "<locals>" in value.__code__.co_qualname:
                 return [module, value.__code__, bound]
         elif own:
@@ -128,16 +149,19 @@ def _closure(function: FunctionType) -> list[Any]:
     return contents
 
 
-def _globals_used(function: FunctionType) -> Iterator[Any]:
-    for instruction in _instructions(function.__code__):
-        name = instruction.argval
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
-            yield function.__globals__[name]
-        elif instruction.opname == "IMPORT_NAME" and name and _is_own(name):
-            try:
-                yield importlib.import_module(name)
-            except ImportError:  # a relative import, or one that the scheme only tries
-                yield None
+def _globals_used(function: FunctionType) -> list[Any]:
+    steps = _instructions(function.__code__)
+    names = (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    return [function.__globals__[name] for name in names if name in function.__globals__]
+
+
+def _own_imports(code: CodeType) -> dict[str, ModuleType]:
+    modules = {}
+    for step in _instructions(code):
+        if step.opname == "IMPORT_NAME" and step.argval and _is_own(step.argval):
+            with suppress(ImportError):  # a relative import, or one that the scheme only tries
+                modules[step.argval] = importlib.import_module(step.argval)
+    return modules
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -15,6 +15,7 @@ from jupyter_client.manager import AsyncKernelManager
 
 from ..text import printable
 from .pools import ONE_THREAD
+from .progress import seconds_left
 
 
 class Execution:
@@ -57,16 +58,19 @@ class Execution:
 
     @property
     def share_done(self) -> float:
-        return self._cells_done / self._cells
+        """A guess, from the cells that are done and the time that the running one still needs."""
+        left_s = seconds_left(self._bar()) or 0
+        return min(self._cells_done / self._cells, 1 - left_s / (self.elapsed_s + left_s + 1))
 
     @property
     def status(self) -> str:
-        """The running cell, and the progress bar that a Monte Carlo run shows under it."""
-        shown = (
-            output.get("data", {}).get("text/plain") for output in self._cell.get("outputs", [])
-        )
-        bars = [text for text in shown if text and text.endswith(" left")]
-        return " ".join([f"cell {self._cells_done + 1}/{self._cells}", *bars[-1:]])
+        return f"cell {self._cells_done + 1}/{self._cells} {self._bar()}"
+
+    def _bar(self) -> str:
+        """The progress bar that a Monte Carlo run shows under the running cell."""
+        outputs = self._cell.get("outputs", [])
+        texts = (output.get("data", {}).get("text/plain", "") for output in outputs)
+        return next((text for text in texts if seconds_left(text) is not None), "")
 
     def _execute(self, output: Path, manager_class: type[AsyncKernelManager]) -> None:
         logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are reported here

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ from .parameters import (
     setup_of,
     shipped_folder,
 )
+from .progress import is_interactive
 from .provenance import provenance
 from .schemes import Scheme
 from .tables import write_table
@@ -154,8 +156,8 @@ def start(name: str, namespace: MutableMapping[str, Any]) -> Run:
         injected = {*own, *(injected - {"notebooks", "sweep"} - _shipped_names())}
         if namespace.get("sweep"):
             print("Plain papermill runs one point, without the sweep. `uesense run` runs them all.")
-    for key in sorted(injected - allowed):
-        raise unknown(key, allowed)
+    if undeclared := injected - allowed:
+        raise unknown(min(undeclared), allowed)
     values = resolve(declared, given)
     namespace.update(values)
     return Run(name, values, setup_of(values))
@@ -163,16 +165,16 @@ def start(name: str, namespace: MutableMapping[str, Any]) -> Run:
 
 def _cells(namespace: Mapping[str, Any]) -> tuple[dict[str, Parameter], set[str]]:
     """What the parameters cell declares, and the names that papermill's cell assigned after it."""
-    injected: set[str] = set()
-    for source in reversed(namespace.get("In", [])):
-        try:
-            assigned = cell_parameters(source)
-        except SyntaxError:
-            continue
-        if source.startswith(INJECTED) and not injected and _follows_parameters(namespace, source):
-            injected = set(assigned)
-        elif injected or "output_dir" in assigned:
-            return assigned, injected
+    history = namespace.get("In", [])
+    for earlier, source in reversed(list(pairwise(history))):
+        assigned = _assigned(source)
+        before = _assigned(earlier) if source.startswith(INJECTED) else {}
+        if not is_interactive() and before.keys() & {*assigned, "output_dir", "seed", "trials"}:
+            return before, set(assigned)
+        if "output_dir" in before:  # by hand, cells run in any order: this may be the user's own
+            return before | assigned, set()
+        if "output_dir" in assigned:
+            return assigned, set()
     # A script, or nbval, keeps no history. Then the plain values defined so far are the parameters.
     plain = bool | int | float | str | list | tuple | None
     return {
@@ -182,10 +184,11 @@ def _cells(namespace: Mapping[str, Any]) -> tuple[dict[str, Parameter], set[str]
     }, set()
 
 
-def _follows_parameters(namespace: Mapping[str, Any], source: str) -> bool:
-    """A user's own parameters cell may begin as papermill's does, but follows no other."""
-    history = namespace["In"]
-    return "output_dir" in history[history.index(source) - 1]
+def _assigned(source: str) -> dict[str, Parameter]:
+    try:
+        return cell_parameters(source)
+    except SyntaxError:
+        return {}
 
 
 def _own_values(name: str, notebooks: Any) -> dict[str, Any]:

@@ -19,7 +19,7 @@ ONE_THREAD = {
 IDLE_WORKER_S = 300
 CONNECT_S = 10
 
-_local_pools: dict[tuple[int, str], loky.ProcessPoolExecutor] = {}
+_local_pools: dict[int, loky.ProcessPoolExecutor] = {}
 
 
 class Pool(NamedTuple):
@@ -32,16 +32,16 @@ def usable_cores() -> int:
     return loky.cpu_count()
 
 
-def has_local_pool(workers: int, code: str) -> bool:
-    return (workers, code) in _local_pools
+def has_local_pool(workers: int) -> bool:
+    return workers in _local_pools
 
 
 @contextmanager
-def local_pool(workers: int, code: str) -> Iterator[Pool]:
-    """Workers that are kept for the next call, until their number or the library changes."""
-    if not has_local_pool(workers, code):
+def local_pool(workers: int) -> Iterator[Pool]:
+    """Workers that are kept for the next call, until their number changes."""
+    if not has_local_pool(workers):
         _stop_local_pool()
-        _local_pools[workers, code] = loky.ProcessPoolExecutor(
+        _local_pools[workers] = loky.ProcessPoolExecutor(
             workers,
             timeout=IDLE_WORKER_S,
             initializer=_exit_with,
@@ -49,7 +49,7 @@ def local_pool(workers: int, code: str) -> Iterator[Pool]:
             env=ONE_THREAD,
         )
     try:
-        yield Pool(_local_pools[workers, code], lambda: workers)
+        yield Pool(_local_pools[workers], lambda: workers)
     except BaseException:
         _stop_local_pool()
         raise

@@ -1,5 +1,6 @@
 """A progress bar for terminals and JupyterLab that leaves nothing in a notebook's outputs."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,16 +15,14 @@ QUIET_S = 0.5  # a shorter run shows no bar
 @contextmanager
 def progress_bar(trials: int, shown: bool | None) -> Iterator[tqdm]:
     """With `shown` None there is a bar only where a person is watching."""
-    ipython = sys.modules.get("IPython")
-    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
-    if shown is None and kernel is not None:
-        # JupyterLab offers a cell standard input; papermill and nbval do not.
-        shown = kernel.get_parent().get("content", {}).get("allow_stdin", False)
+    in_notebook = _kernel() is not None
+    if shown is None and in_notebook:
+        shown = is_interactive()
     line = _CellLine()
     try:
         with tqdm(
             total=trials,
-            file=sys.stderr if kernel is None else line,
+            file=line if in_notebook else sys.stderr,
             disable=None if shown is None else not shown,
             bar_format=BAR_FORMAT,
             delay=QUIET_S,
@@ -35,6 +34,25 @@ def progress_bar(trials: int, shown: bool | None) -> Iterator[tqdm]:
             yield bar
     finally:
         line.erase()
+
+
+def is_interactive() -> bool:
+    """Whether a person runs this cell. JupyterLab offers it input; papermill and nbval do not."""
+    kernel = _kernel()
+    return kernel is not None and kernel.get_parent().get("content", {}).get("allow_stdin", False)
+
+
+def seconds_left(bar: str) -> int | None:
+    """The time left that the text of a bar shows, or None if it is no bar or does not know."""
+    shown = re.search(r" trials, ([0-9:]+) left$", bar)
+    if shown is None:
+        return None
+    return sum(int(part) * 60**i for i, part in enumerate(shown[1].split(":")[::-1]))
+
+
+def _kernel() -> Any:
+    ipython = sys.modules.get("IPython")
+    return getattr(ipython and ipython.get_ipython(), "kernel", None)
 
 
 class _CellLine:

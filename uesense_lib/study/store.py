@@ -17,13 +17,9 @@ from .tally import Tally
 class ChunkStore:
     """The chunks of one experiment. Any number of runs may share it."""
 
-    def __init__(self, root: Path, setup: Setup, seed: int, schemes: str, code: str) -> None:
-        """`schemes` is their fingerprint, and `code` the digest of the library on disk.
-
-        The library may have been edited since it was imported, and part of it loaded again, so
-        the name holds both versions.
-        """
-        versions = [FORMAT_VERSION, LOADED_CODE, code, package_versions()]
+    def __init__(self, root: Path, setup: Setup, seed: int, schemes: str) -> None:
+        """`schemes` is their fingerprint."""
+        versions = [FORMAT_VERSION, LOADED_CODE, package_versions()]
         self._key = fingerprint([versions, setup.model_dump_json(), seed, schemes])
         self._folder = root / self._key
         self._folder.mkdir(parents=True, exist_ok=True)

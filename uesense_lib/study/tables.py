@@ -70,7 +70,7 @@ def read_table(path: str | Path) -> "pd.DataFrame":
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(_original_text)
     if "failed_trials" in table:
-        listed = table["failed_trials"].fillna("")
+        listed = (text if isinstance(text, str) else "" for text in table["failed_trials"])
         table["failed_trials"] = [tuple(map(int, text.split())) for text in listed]
     return table.rename(columns=_original_text)
 

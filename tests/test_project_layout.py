@@ -1,0 +1,119 @@
+"""Imports run one way, and the files that describe the project agree with each other."""
+
+import ast
+import importlib.util
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import uesense_lib
+
+ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+EDGES = {"plots", "commands", "cli"}
+MUST_NOT_IMPORT = {
+    "ranging": {"locating", "simulate", "study", "files", *EDGES},
+    "locating": {"simulate", "study", "files", *EDGES},
+    "simulate": {"locating", "study", *EDGES},
+    "files": {"ranging", "locating", "simulate", "study", *EDGES},
+    "study": EDGES,
+    "plots": {"commands", "cli"},
+    "commands": {"cli"},
+    "cli": set(),
+    "__main__": set(),
+}
+
+
+def imports():
+    """(the part of the library, a module that it imports when it runs), also inside functions."""
+    for path in (ROOT / "uesense_lib").rglob("*.py"):
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        part = path.relative_to(ROOT).with_suffix("").parts[1]
+        tree = ast.parse(path.read_bytes())
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from ((part, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from ((part, f"{base}.{alias.name}") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    found = set(imports())
+    own = {(part, name.split(".")[1]) for part, name in found if name.startswith("uesense_lib.")}
+    assert ("study", "simulate") in own
+    assert not {
+        (a, b) for a, b in own if b in MUST_NOT_IMPORT.get(a, {"simulate", "study", *EDGES})
+    }
+    assert {part for part, name in found if name.startswith(("matplotlib", "seaborn"))} <= EDGES
+
+
+def test_importing_the_library_loads_nothing_heavy():
+    code = "import sys, uesense_lib.cli, uesense_lib.commands.run; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "uesense_lib" in loaded
+    assert not loaded & {"matplotlib", "cvxpy", "dask", "distributed", "pandas", "pydantic"}
+
+
+def test_every_imported_package_is_a_declared_dependency():
+    declared = {Requirement(line).name for line in PROJECT["dependencies"] + EXTRAS["cluster"]}
+    packages = {name.partition(".")[0].lower() for _, name in imports()} - sys.stdlib_module_names
+    assert packages - {"uesense_lib", "yaml"} <= declared and "pyyaml" in declared
+
+
+def test_the_conda_environment_lists_the_same_dependencies():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    python = f"python{PROJECT['requires-python']}"
+    assert listed == [
+        python,
+        *PROJECT["dependencies"],
+        *EXTRAS["cluster"],
+        "pip",
+        {"pip": ["-e ."]},
+    ]
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for line in PROJECT["dependencies"] + EXTRAS["cluster"] + EXTRAS["dev"]:
+        requirement = Requirement(line)
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert (citation["version"], citation["license"]) == (uesense_lib.__version__, "MIT")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_executed_and_takes_parameters(path):
+    """nbval passes a cell that was never executed, so it cannot see to this."""
+    notebook = json.loads(path.read_bytes())
+    cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    assert notebook["metadata"]["kernelspec"]["name"] == "python3"
+    assert path.stat().st_size < 1_100_000
+    (parameters,) = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+    assert "output_dir = None" in "".join(parameters["source"])
+    source = "".join(line for cell in cells for line in cell["source"])
+    assert re.search(rf'study\.start\("{path.stem}", globals\(\)\)', source)
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert not [o for o in outputs if o["output_type"] == "error" or o.get("name") == "stderr"]
+
+
+def test_the_quick_run_has_every_numbered_notebook():
+    listed = yaml.safe_load((ROOT / "params/quick.yaml").read_text())["notebooks"]
+    assert sorted(listed) == [path.stem for path in NOTEBOOKS if path.stem[0].isdigit()]
