@@ -4,8 +4,7 @@ Only Benchmark IV and the STO error count name `scene`, so only they see the tru
 """
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +16,9 @@ from ..locating.paper.problem import Problem, anchor_table, pose
 from ..records import BS, Ranges
 from ..simulate import Scene
 from .schemes import Scheme
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Answer = tuple[Floats, dict[str, Any]]
 DEFAULT = Tuning()
@@ -69,16 +71,20 @@ def sto_errors(estimated_sto_taps: Floats, scene: Scene) -> dict[str, Any]:
     return {"sto_wrong": wrong.any(), "ue_wrong": wrong}
 
 
-def with_benchmarks(tuning: Tuning = DEFAULT) -> dict[str, Scheme]:
-    """The five schemes that the paper compares on several targets in passive mode."""
-    schemes: dict[str, Scheme] = {
-        "Proposed": passive,
-        "Benchmark I": benchmark_i,
-        "Benchmark II": benchmark_ii,
-        "Benchmark III": benchmark_iii,
-        "Benchmark IV": benchmark_iv,
-    }
-    return {name: partial(scheme, tuning=tuning) for name, scheme in schemes.items()}
+BENCHMARKS: dict[str, Scheme] = {
+    "Benchmark I": benchmark_i,
+    "Benchmark II": benchmark_ii,
+    "Benchmark III": benchmark_iii,
+    "Benchmark IV": benchmark_iv,
+}
+
+
+def hypotheses_interval(rows: "pd.DataFrame") -> tuple[Floats, Floats]:
+    """The 95% interval of each row's mean number of hypotheses, by the normal approximation."""
+    mean = rows["hypotheses_mean"].to_numpy()
+    variance = np.maximum(rows["hypotheses_squared_mean"].to_numpy() - mean**2, 0)
+    margin = 1.96 * np.sqrt(variance / rows["trials"].to_numpy())
+    return np.maximum(mean - margin, np.minimum(mean, 1)), mean + margin
 
 
 def _passive_problem(ranges: Ranges, tuning: Tuning) -> Problem:
@@ -88,7 +94,12 @@ def _passive_problem(ranges: Ranges, tuning: Tuning) -> Problem:
 
 
 def _answer(solution: Solution, ranges: Ranges) -> Answer:
-    counters = {"hypotheses": int(solution.hypotheses), "unverified": not solution.verified}
+    hypotheses = int(solution.hypotheses)
+    counters = {
+        "hypotheses": hypotheses,
+        "hypotheses_squared": hypotheses**2,  # for the interval of the mean
+        "unverified": not solution.verified,
+    }
     return solution.positions + ranges.bs_position, counters
 
 

@@ -1,4 +1,4 @@
-"""Active mode: the gamma test, which holds each downlink echo against the UE's own uplink echoes."""
+"""Active mode: the gamma test holds each downlink echo against the UE's own uplink echoes."""
 
 import math
 

@@ -11,7 +11,7 @@ from .active import gamma_test
 from .association import associate, fit_all
 from .problem import MOST_FITS, MOST_TARGETS, Problem, refuse_if_too_large
 from .pruning import UNUSED
-from .search import best_choice, count_options, select_exhaustively, select_ues
+from .search import WIDENING, best_choice, count_options, select_exhaustively, select_ues
 
 
 class Solution(NamedTuple):
@@ -62,14 +62,15 @@ def narrow(problem: Problem) -> Problem:
     return narrowed if _ues_heard(narrowed) >= 2 else problem
 
 
-def take_step(problem: Problem, target: int) -> Step | None:
-    """Select UEs on one target and check them. None if no association of that target fits."""
+def select(problem: Problem, target: int) -> tuple[Ints, float]:
+    """(P5-k-M) on one target: its choice and residual, which is infinite if nothing fits."""
+    tuning, table = problem.tuning, problem.tables[target]
+    return select_ues(problem.anchors, table, tuning.least_gain_m2, tuning.limit_m2, tuning.literal)
+
+
+def check_step(problem: Problem, target: int, choice: Ints) -> Step:
+    """Try the UEs that `choice` uses for `target` on the other targets."""
     anchors, tuning, choices = problem.anchors, problem.tuning, _no_choices(problem)
-    choice, residual = select_ues(
-        anchors, problem.tables[target], tuning.least_gain_m2, tuning.limit_m2, tuning.literal
-    )
-    if residual == math.inf:
-        return None
     used, check = choice != UNUSED, _check_of(problem)
     if check == "all":
         choices = _place_rest(problem, used, choices)
@@ -88,12 +89,13 @@ def take_step(problem: Problem, target: int) -> Step | None:
 def _locate_one(problem: Problem) -> Solution:
     """Algorithm 1. A false echo makes it a search again; one echo a UE needs no limit."""
     tuning, table = problem.tuning, problem.tables[0]
-    given = (problem.anchors, table, tuning.least_gain_m2)
     hypotheses, residual = count_options(table)[0], math.inf
     if hypotheses > 1:
-        choice, residual = select_ues(*given, tuning.limit_m2, tuning.literal)
+        choice, residual = select(problem, 0)
     if residual == math.inf:
-        choice, residual = select_exhaustively(*given, math.inf, tuning.literal)
+        choice, residual = select_exhaustively(
+            problem.anchors, table, tuning.least_gain_m2, math.inf, tuning.literal
+        )
     return _solution(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
 
 
@@ -101,11 +103,15 @@ def _locate_many(problem: Problem, ues: int) -> Solution:
     tuning, check, targets = problem.tuning, _check_of(problem), len(problem.tables)
     # Two UEs fit almost anything, so the amended check does not pass them when more were heard.
     fewest = 1 + (min(ues, 3) if check == "all" else 2)
-    failed, hypotheses = [], 0.0
+    failed, tried, hypotheses = [], set(), 0.0
     for target in range(targets - 1 if tuning.literal else targets):
         hypotheses += count_options(problem.tables[target])[0]
-        if (step := take_step(problem, target)) is None:
+        choice, residual = select(problem, target)
+        ue_set = (choice != UNUSED).tobytes()
+        if residual == math.inf or (check == "all" and ue_set in tried):
             continue
+        tried.add(ue_set)
+        step = check_step(problem, target, choice)
         enough = np.count_nonzero(step.anchors_used) >= fewest
         if enough and step.residual <= tuning.check_m2:
             return _solution(problem, _completed(problem, step), True, hypotheses)
@@ -126,12 +132,12 @@ def _place_rest(problem: Problem, used: Bools, choices: Ints) -> Ints:
     """(P6) for the targets without a choice. One that fails its gate takes the best echoes left."""
     anchors, tuning, choices = problem.anchors, problem.tuning, choices.copy()
     rest = choices[:, 0] == UNUSED
-    if rest.any():
-        tables = _options_left(problem.tables, used, choices)[rest]
-        choices[rest] = associate(anchors, tables, tuning.gate_m2)
-    for target in np.flatnonzero(choices[:, 0] == UNUSED).tolist():
-        table = _options_left(problem.tables, used, choices)[target]
-        choices[target] = best_choice(anchors, table, tuning.gate_m2)[0]
+    tables = _options_left(problem.tables, used, choices)[rest]
+    choices[rest] = associate(anchors, tables, tuning.gate_m2)
+    for target, at_bs in enumerate(choices[:, 0].tolist()):
+        if at_bs == UNUSED:
+            table = _options_left(problem.tables, used, choices)[target]
+            choices[target] = best_choice(anchors, table, WIDENING * tuning.gate_m2)[0]
     return choices
 
 

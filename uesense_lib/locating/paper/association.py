@@ -25,13 +25,9 @@ def associate(anchors: Floats, tables: Floats, gate_m2: float) -> Ints:
     The gate is on the normalised residual of three anchors; circles that cannot meet fail it
     without a fit. If not every target can pass, as many as can are kept. The rest are all UNUSED.
     """
-    base = _base_ues(anchors, tables)
-    at_base = np.full_like(tables, np.nan)
-    at_base[:, base] = tables[:, base]
-    gated = [fitting_choices(anchors, table, 2, gate_m2)[0] for table in at_base]
-    first = np.cumsum([0, *map(len, gated)])
-    options, visits = np.concatenate(gated), 0
-    for left_out in range(sum(len(found) == 0 for found in gated), len(tables)):
+    base, visits = _base_ues(anchors, tables), 0
+    options, first, without_option = _pass_gate(anchors, tables, base, gate_m2)
+    for left_out in range(without_option, len(tables)):
         choices, total, visited = _best_completion(anchors, tables, options, first, base, left_out)
         if (visits := visits + visited) > MOST_VISITS:
             raise SearchTooLarge(
@@ -61,8 +57,31 @@ def _base_ues(anchors: Floats, tables: Floats) -> Ints:
             area = abs(anchors[one, X] * anchors[other, Y] - anchors[one, Y] * anchors[other, X])
             merit = (min(echoes[one], echoes[other], len(tables)), area)
             if merit > best:
-                best, base[1], base[2] = merit, one, other
+                best, base[1], base[2] = merit, other, one
     return base
+
+
+@compiled
+def _pass_gate(
+    anchors: Floats, tables: Floats, base: Ints, gate_m2: float
+) -> tuple[Ints, Ints, int]:
+    """The echoes at the base anchors that fit, (C, 3), the row where each target's begin, and how
+    many targets have none.
+    """
+    three, table = np.full((3, 4), 0.0), np.full((3, tables.shape[2]), 0.0)
+    options, first, without_option = [0][:0], np.full(len(tables) + 1, 0), 0
+    for target in range(len(tables)):
+        for row in range(3):
+            for column in range(4):
+                three[row, column] = anchors[base[row], column]
+            for echo in range(tables.shape[2]):
+                table[row, echo] = tables[target, base[row], echo]
+        choices = fitting_choices(three, table, len(base) - 1, gate_m2)[0]
+        for echo in choices.flat:
+            options.append(echo)
+        first[target + 1] = first[target] + len(choices)
+        without_option += len(choices) == 0
+    return np.array(options).reshape(first[-1], 3), first, without_option
 
 
 @compiled
@@ -83,7 +102,7 @@ def _best_completion(
         visits += 1
         if pick[target] > first[target + 1]:
             target -= 1
-        elif not _is_allowed(options, first, base, pick, target, left_out):
+        elif not _is_allowed(options, first, pick, target, left_out):
             continue
         elif target < targets - 1:
             target += 1
@@ -91,9 +110,9 @@ def _best_completion(
         else:
             choices = np.full((targets, len(anchors)), UNUSED)
             for each in range(targets):
-                for row in base:
+                for row in range(3):
                     if pick[each] < first[each + 1]:
-                        choices[each, row] = options[pick[each], row]
+                        choices[each, base[row]] = options[pick[each], row]
             total = _add_other_ues(anchors, tables, choices, base)
             visits += 10 * choices.size
             if total < least:
@@ -102,16 +121,14 @@ def _best_completion(
 
 
 @compiled
-def _is_allowed(
-    options: Ints, first: Ints, base: Ints, pick: Ints, target: int, left_out: int
-) -> bool:
+def _is_allowed(options: Ints, first: Ints, pick: Ints, target: int, left_out: int) -> bool:
     """Whether `target` shares no echo with an earlier one, and not too many are left out."""
     skipped = pick[target] == first[target + 1]
     for earlier in range(target):
         if pick[earlier] == first[earlier + 1]:
             left_out -= 1
         elif not skipped:
-            for row in (base[1], base[2]):
+            for row in (1, 2):
                 if options[pick[earlier], row] == options[pick[target], row]:
                     return False
     return left_out >= skipped

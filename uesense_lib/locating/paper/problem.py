@@ -43,7 +43,7 @@ class Tuning:
     limit_m2: float = 0.15  # the largest residual that (P5-k-M) accepts
     check_m2: float = 0.15  # the largest residual that passes the check
     gate_m2: float = 0.5  # the largest residual of three anchors in (P6)
-    gamma_slack_m: float = 1.0  # gamma_th is half an uplink range step plus this
+    gamma_slack_m: float = 0.8  # gamma_th is half an uplink range step plus this
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -123,9 +123,10 @@ def refuse_if_too_large(targets: int, echoes: list[int], causes: tuple[str, ...]
     fits = targets * hypotheses * (1 + (ues - 2) * (ues + 3) // 2)
     if ues >= 2 and (fits > MOST_FITS or targets > MOST_TARGETS):
         size = (
-            f"search too large: with {targets:,} BS ranges and up to {max(echoes):,} echoes at each "
-            f"of {ues} UEs, the paper's method would try {Decimal(hypotheses):.2g} associations a "
-            f"target and up to {Decimal(fits):.2g} fits (limits: {MOST_TARGETS} targets, "
+            f"search too large: with {targets:,} BS ranges and up to {max(echoes):,} echoes at "
+            f"each of {ues} UEs, the paper's method would try {Decimal(hypotheses):.2g} "
+            f"associations a target and up to {Decimal(fits):.2g} fits "
+            f"(limits: {MOST_TARGETS} targets, "
             f"{Decimal(MOST_FITS):.1g} fits)"
         )
         raise SearchTooLarge("; ".join([size, *causes, 'use method="joint"']))
