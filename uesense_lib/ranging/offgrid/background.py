@@ -1,13 +1,16 @@
 """Subtract a link's background, and tell echoes from what the subtraction leaves behind."""
 
 import numpy as np
+from scipy import fft
 
 from ...basics import Bools, Complexes
-from .kernels import add_delayed, add_paths, correlate
+from .band import Band
+from .kernels import add_delayed, add_paths, correlate, normalize, squared
 from .link import LinkFit, fit_link
-from .peaks import noise_level
+from .peaks import noise_level, summit
 
 FEW_PATHS = 4
+LARGEST_CHANGE = 0.02  # of a link's energy: beyond it the alignment is in doubt
 SAME_PATH = 0.1  # taps
 LEAST_CHANGE = 9.0  # in variances of both measurements' noise together
 
@@ -33,11 +36,35 @@ def fit_over_background(
     fit = fit_link(band, response, reference, clutter.origin if is_synchronous else None)
     if fit is None:
         return None
+    if not is_synchronous and fit.rest_energy > LARGEST_CHANGE:
+        start = _align_by_weak_paths(band, response, reference.values, fit.noise, clutter.noise)
+        blocked = clutter.delays[np.abs(clutter.gains).argmax()]
+        rival = fit_link(band, response, reference, start, len(fit.delays), guesses=[blocked])
+        if rival and len(rival.delays) < len(fit.delays):
+            fit = rival
     is_echo = ~_is_shadow(fit, clutter)
     if is_modelled:
         is_echo &= _has_changed(fit, clutter)
     is_echo[0] = False
     return fit, is_echo
+
+
+def _align_by_weak_paths(
+    band: Band, response: Complexes, background: Complexes, noise: float, background_noise: float
+) -> float:
+    """The clock offset at which most paths coincide, whatever their strength.
+
+    Least squares pairs the strongest paths, which is wrong once a target blocks one of them.
+    """
+    values = response[band.subcarriers].astype(complex)
+    normalize(values, band.used)
+    spectra = []
+    for link, level in ((values, noise), (background, background_noise)):
+        impulses = band.impulse_response(link)
+        power = squared(impulses)
+        spectra.append(fft.fft(impulses * (power > 10 * level) * (power + level) ** -0.375))
+    agreement = squared(fft.ifft(spectra[0] * spectra[1].conj()))
+    return summit(agreement, int(agreement.argmax()))
 
 
 def _is_shadow(fit: LinkFit, clutter: LinkFit) -> Bools:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,15 @@ from ...basics import Complexes, Floats
 from .kernels import GAUSSIAN_VARIANCE, fft_input, power_series, squared
 
 FEWEST_SUBCARRIERS = 8
+FALSE_PEAKS = 1e-3  # a link
+
+
+class Windows(NamedTuple):
+    """Weights (N, P) across the band. Column p also advances by p / P of a tap."""
+
+    flat: Complexes
+    hann: Complexes
+    emphasis: Complexes  # undoes the interpolation's Gaussian
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +41,7 @@ class Band:
     pilot_count: int
     taps: int  # in the unambiguous delay range, 1 / (comb stride × spacing)
     omega: Floats  # radians a tap
-    taper: Floats  # a Hann window that keeps the noise level
-    emphasis: Floats  # undoes the interpolation's Gaussian
+    windows: Windows  # the Hann window is scaled to keep the noise level
     path: Template  # the pilots: what one path of zero delay looks like
     threshold: float  # the CFAR threshold on energy, in noise variances
 
@@ -41,15 +50,21 @@ class Band:
 
     def table(self, template: Complexes, values: Complexes) -> Complexes:
         """The table from which `interpolate` reads the correlation of `values` with `template`."""
-        return _transform(template, values, self.emphasis, 2 * self.taps)
+        return _correlation(template, values, self.windows.emphasis, self.taps)
 
     def sharp_profile(self, values: Complexes) -> Floats:
         """The energy that one path would explain, at every half tap."""
-        return squared(_transform(self.path.values, values, self.used, 2 * self.taps))
+        return squared(_correlation(self.path.values, values, self.windows.flat, self.taps))
 
     def tapered_profile(self, template: Complexes, values: Complexes, per_tap: int = 1) -> Floats:
         """The same for any template, with low sidelobes for 1.8 dB of sensitivity."""
-        return squared(_transform(template, values, self.taper, per_tap * self.taps))
+        hann = self.windows.hann
+        window = hann if per_tap == 1 else hann * _advances(self.omega, per_tap)
+        return squared(_correlation(template, values, window, self.taps))
+
+    def impulse_response(self, values: Complexes) -> Complexes:
+        """The tapered correlation with one path, at every tap."""
+        return _correlation(self.path.values, values, self.windows.hann, self.taps)
 
     def template(self, values: Complexes, noise_share: float) -> Template:
         unit = values / np.linalg.norm(values)
@@ -70,17 +85,16 @@ def band_of(pilots: Complexes | None, subcarriers: int) -> Band | None:
 
 def shaped_band(span: slice, pilots: Complexes) -> Band:
     """The band whose subcarriers `span` carry `pilots`."""
-    unit = np.asarray(pilots, complex) / np.abs(pilots).max()
-    unit /= np.linalg.norm(unit)
-    count, power = len(unit), squared(unit)
-    taps = fft.next_fast_len(count)
-    omega = 2 * np.pi / taps * (np.arange(count) - count // 2)
-    taper = np.hanning(count + 2)[1:-1]
-    emphasis = np.exp(GAUSSIAN_VARIANCE / 8 * omega**2) / np.sqrt(2 * np.pi * GAUSSIAN_VARIANCE)
-    path = Template(unit, _transform(unit, unit, emphasis, 2 * taps), power_series(unit, omega))
-    taper /= np.sqrt(power @ taper**2)
-    mask = 1.0 * (unit != 0)
-    return Band(span, mask, int(mask.sum()), taps, omega, taper, emphasis, path, _threshold(count))
+    unit = np.asarray(pilots, complex) * (1 / np.abs(pilots).max())
+    unit *= 1 / np.linalg.norm(unit)
+    taps, omega, windows = _grid(len(unit))
+    power = squared(unit)
+    hann = windows.hann * (power @ windows.hann.real**2) ** -0.5
+    table = _correlation(unit, unit, windows.emphasis, taps)
+    path = Template(unit, table, power_series(unit, omega))
+    used, count = np.sign(power), int(np.count_nonzero(power))
+    threshold = _threshold(len(unit), count)
+    return Band(span, used, count, taps, omega, windows._replace(hann=hann), path, threshold)
 
 
 @lru_cache(maxsize=4)
@@ -88,16 +102,33 @@ def _full_band(subcarriers: int) -> Band | None:
     return band_of(np.ones(subcarriers, complex), subcarriers)
 
 
-def _threshold(cells: int, false_peaks: float = 1e-3) -> float:
-    """The level T that noise exceeds `false_peaks` times, on average, anywhere on the delay axis.
+@lru_cache(maxsize=8)
+def _grid(count: int) -> tuple[int, Floats, Windows]:
+    taps = fft.next_fast_len(count)
+    omega = 2 * np.pi / taps * (np.arange(count) - count // 2)
+    halves = _advances(omega, 2)
+    hann = np.hanning(count + 2)[1:-1, None].astype(complex)
+    emphasis = np.exp(GAUSSIAN_VARIANCE / 8 * omega**2) / np.sqrt(2 * np.pi * GAUSSIAN_VARIANCE)
+    return taps, omega, Windows(halves, hann, emphasis[:, None] * halves)
 
-    By Rice's formula that count is cells · √(π T / 3) · exp(-T). The last step allows for the
-    noise level being estimated from the same cells.
+
+def _advances(omega: Floats, per_tap: int) -> Complexes:
+    return np.exp(1j * np.outer(omega, np.arange(per_tap) / per_tap))
+
+
+def _threshold(cells: int, pilots: int) -> float:
+    """The level T that noise exceeds `FALSE_PEAKS` times, on average, along the delay axis.
+
+    By Rice's formula that count is cells · √(π T / 3) · exp(-T). The last line is the CFAR loss
+    of a noise level estimated, with clipping, from the same pilots.
     """
-    level = np.log(cells / false_peaks)
+    level = np.log(cells / FALSE_PEAKS)
     level += np.log(np.pi * (level + 1) / 3) / 2
-    return float(cells / 2 * np.expm1(2 * level / cells)) if cells > 32 else float(1.6 * level)
+    samples = 0.7 * pilots
+    return float(samples * np.expm1(level / samples))
 
 
-def _transform(template: Complexes, values: Complexes, window: Floats, size: int) -> Complexes:
-    return fft.ifft(fft_input(template, values, window, size), norm="forward", overwrite_x=True)
+def _correlation(template: Complexes, values: Complexes, window: Complexes, taps: int) -> Complexes:
+    """P short FFTs side by side are quicker than one padded to P times the length."""
+    columns = fft_input(template, values, window, taps)
+    return fft.ifft(columns, axis=0, norm="forward", overwrite_x=True).ravel()

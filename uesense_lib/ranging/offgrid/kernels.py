@@ -120,17 +120,36 @@ def correlate(
 
 
 @compiled(fastmath=ANY_ORDER)
-def fft_input(template: Complexes, values: Complexes, window: Floats, size: int) -> Complexes:
-    """conj(template) · values · window, padded to `size` with the band's centre at index 0."""
-    padded = np.zeros(size, np.complex128)
-    half = len(values) // 2
-    below = padded[size - half :]
-    for n in range(half):
-        below[n] = template[n].conjugate() * values[n] * window[n]
-    template, values, window = template[half:], values[half:], window[half:]
-    for n in range(len(values)):
-        padded[n] = template[n].conjugate() * values[n] * window[n]
+def fft_input(template: Complexes, values: Complexes, window: Complexes, size: int) -> Complexes:
+    """conj(template) · values · window, padded to `size` rows with the band's centre in row 0."""
+    count, columns = window.shape
+    padded = np.empty((size, columns), np.complex128)
+    half = count // 2
+    padded[count - half : size - half] = 0
+    for start, stop, into in ((0, half, padded[size - half :]), (half, count, padded[:])):
+        shapes, samples, weights = template[start:stop], values[start:stop], window[start:stop]
+        for column in range(columns):
+            for n in range(len(samples)):
+                into[n, column] = shapes[n].conjugate() * samples[n] * weights[n, column]
     return padded
+
+
+@compiled(fastmath={*ANY_ORDER, "nnan", "nsz"})
+def normalize(values: Complexes, used: Floats) -> float:
+    """Zero the unused `values` and scale the others to unit energy. Returns the norm they had."""
+    largest = energy = 0.0
+    for n in range(len(values)):
+        values[n] *= used[n]
+        largest = max(largest, abs(values[n].real) + abs(values[n].imag))
+    if largest < 1e-300:
+        return 0.0
+    for n in range(len(values)):
+        values[n] *= 1 / largest  # first, or squares could overflow or vanish
+    for n in range(len(values)):
+        energy += values[n].real ** 2 + values[n].imag ** 2
+    for n in range(len(values)):
+        values[n] *= 1 / np.sqrt(energy)
+    return largest * np.sqrt(energy)
 
 
 @compiled(fastmath=ANY_ORDER)

@@ -1,13 +1,13 @@
 """Newtonized orthogonal matching pursuit on one link."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import dznrm2
 
 from ...basics import Complexes, Floats
 from .band import Band, Template
-from .kernels import add_delayed, add_paths
+from .kernels import add_paths, normalize
 from .newton import Fit, Problem, covariance
 from .peaks import find_peaks, noise_level, subtract_reference, summit
 from .pursuit import grow
@@ -28,8 +28,8 @@ class LinkFit:
     band: Band
     amplitude: float  # what the link was divided by
     origin: float  # taps: where the reference alone fits best
-    rest: Complexes  # what it alone leaves, with `origin` moved to zero delay
-    residual: Complexes  # what all paths leave, moved likewise
+    rest_energy: float  # what it alone leaves
+    residual: Complexes  # what all paths leave, with `origin` moved to zero delay
     delays: Floats  # (K,) taps after `origin`
     gains: Complexes  # (K,) at the band's centre
     covariance: Floats  # (K, K) of the delays
@@ -48,34 +48,45 @@ def fit_link(
     reference: Template | None = None,
     start: float | None = None,
     most: int = MOST_PATHS,
+    lowest_noise: float = LOWEST_NOISE,
+    guesses: Sequence[float] = (),
 ) -> LinkFit | None:
     """Fit `reference` (default: one path) and up to `most` paths in all. None if all is silent.
 
-    The reference is sought near the delay `start`, or anywhere.
+    The reference is sought near the delay `start`, or anywhere. `guesses` are delays, after the
+    reference's, of paths to begin with. `lowest_noise` floors the noise variance.
     """
     reference = reference or band.path
-    values = response[band.subcarriers] * band.used
-    amplitude = float(dznrm2(values))  # safe where the square would overflow or vanish
-    if amplitude < np.finfo(float).tiny:
+    values = response[band.subcarriers].astype(complex)
+    amplitude = normalize(values, band.used)
+    if not amplitude:
         return None
-    values *= 1 / amplitude
     if start is None:
         profile = band.tapered_profile(reference.values, values)
         start = summit(profile, int(profile.argmax()))
     rest, origin, gain = subtract_reference(reference.values, values, band.omega, start)
     most = min(most, band.pilot_count // 3)
-    fit, residual, noise, is_complete = _pursue(band, reference, rest, gain, most)
+    left = float(np.vdot(rest, rest).real)
+    floor = max(lowest_noise, COST_ROUNDING * left**0.5)
+    delays = np.array([0.0, *guesses])
+    fit, residual, noise, is_complete = _pursue(band, reference, rest, gain, delays, most, floor)
     if len(fit.delays) == 1 and abs(gain) ** 2 < band.threshold * noise:
         return None
     first = 2 * len(fit.delays)
     spread = covariance(fit, noise)[first:, first:]
     return LinkFit(
-        band, amplitude, origin, rest, residual, fit.delays, fit.gains, spread, noise, is_complete
+        band, amplitude, origin, left, residual, fit.delays, fit.gains, spread, noise, is_complete
     )
 
 
 def _pursue(
-    band: Band, reference: Template, rest: Complexes, gain: complex, most: int
+    band: Band,
+    reference: Template,
+    rest: Complexes,
+    gain: complex,
+    delays: Floats,
+    most: int,
+    floor: float,
 ) -> tuple[Fit, Complexes, float, bool]:
     """The fit, its residual, the noise variance, and whether the search ran to its end.
 
@@ -85,19 +96,19 @@ def _pursue(
     by_path = band.table(band.path.values, rest)
     by_reference = by_path if reference is band.path else band.table(reference.values, rest)
     tables = (by_path, by_reference, reference.table, band.path.table)
-    floor = max(LOWEST_NOISE, COST_ROUNDING * np.sqrt(np.vdot(rest, rest).real))
 
     profile = band.tapered_profile(band.path.values, rest)
     noise = max(noise_level(profile), floor)
     lowest = band.threshold * noise / 2
-    delays, cost = np.zeros(1), np.inf
+    cost = np.inf
     for _ in range(MOST_ROUNDS):
         peaks, heights = find_peaks(profile, band.taps, lowest, most)
         share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
         problem = Problem(*tables, reference.series, band.path.series, share, gain, noise)
         fit = grow(problem, delays, peaks, heights, band.threshold * noise, most)
-        residual = rest + gain * reference.values
-        add_delayed(residual, reference.values, band.omega, fit.delays[0], -fit.gains[0])
+        residual = rest.copy()
+        subtracted, moved = np.array([0, fit.delays[0]]), np.array([gain, -fit.gains[0]])
+        add_paths(residual, reference.values, band.omega, subtracted, moved)
         add_paths(residual, band.path.values, band.omega, fit.delays[1:], -fit.gains[1:])
         profile = band.sharp_profile(residual)
         noise = max(noise_level(profile) / _share_left(band, len(fit.delays)), floor)
@@ -105,7 +116,7 @@ def _pursue(
         lowest = max(HALF_TAP_LOSS * band.threshold * noise, ABOVE_SIDELOBES * highest)
         is_stuck = len(fit.delays) <= len(delays) and fit.cost > cost - noise
         if 0.8 < noise / problem.noise < 1.25 and (is_stuck or highest < lowest):
-            return fit, residual, noise, True
+            return fit, residual, noise, len(fit.delays) < most
         delays, cost = fit.delays, fit.cost
         if len(delays) >= most and noise < 1.25 * problem.noise:
             break

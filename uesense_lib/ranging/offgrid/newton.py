@@ -16,6 +16,7 @@ from ...basics import Complexes, Floats
 from ...compiling import compiled
 from .kernels import ANY_ORDER, autocorrelation_change, interpolate
 
+START = np.int64(0)  # typed, or numba would compile its callees once more for the literal 0
 ROUNDING = 1e-13  # of the tables, relative
 LONGEST_STEP = 0.4  # taps
 LARGEST_SHIFT = 1.0  # of the reference, in taps: the reach of its autocorrelation's series
@@ -137,8 +138,8 @@ def fit_gains(problem: Problem, delays: Floats) -> Fit:
         factor[2 * i, 2 * i] += problem.noise
         factor[2 * i + 1, 2 * i + 1] += problem.noise
         gradient[2 * i], gradient[2 * i + 1] = data[i, 0].real, data[i, 0].imag
-    _factorize(factor, 0 * count, first)
-    substitute(factor, gradient, 0 * count, first)
+    _factorize(factor, START, first)
+    substitute(factor, gradient, START, first)
     for row in range(first):
         cost -= gradient[row] ** 2
     _back_substitute(factor, gradient, first)
@@ -178,8 +179,8 @@ def _damped_step(fit: Fit, damping: float) -> tuple[Floats, float]:
             matrix[i, j] = total
             step[i] += row[j] * fit.gradient[first + j]
         matrix[i, i] = matrix[i, i] * (1 + damping) + abs(step[i]) * LONGEST_STEP
-    _factorize(matrix, 0 * count, count)
-    substitute(matrix, step, 0 * count, count)
+    _factorize(matrix, START, count)
+    substitute(matrix, step, START, count)
     promise = 0.0
     for i in range(count):
         promise += step[i] ** 2

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...basics import Floats
 from ...compiling import compiled
-from .newton import Fit, Problem, covariance, overlaps, refine, substitute
+from .newton import START, Fit, Problem, covariance, overlaps, refine, substitute
 
-PROBE_OFFSETS = (-0.9, -0.3, 0.3, 0.9)  # taps from a path at which a hidden neighbour is sought
+PROBE_OFFSETS = (-0.45, 0.45)  # taps from a path at which a hidden neighbour is sought
 NEIGHBOUR_DISCOUNT = 0.65  # on the threshold: few places lie within a tap of a path
 BATCH_RANGE = 3e-3  # peaks this far under the best candidate, in energy, wait for their turn
 CONVERGED = 0.02  # noise variances
@@ -31,8 +31,8 @@ def _promise(problem: Problem, fit: Fit, delay: float) -> float:
         residual -= value * fit.gains[i]
         real[2 * i], real[2 * i + 1], real[2 * count + i] = value.real, -value.imag, slope.real
         imag[2 * i], imag[2 * i + 1], imag[2 * count + i] = value.imag, value.real, slope.imag
-    substitute(fit.factor, real, 0 * count, 3 * count)
-    substitute(fit.factor, imag, 0 * count, 3 * count)
+    substitute(fit.factor, real, START, 3 * count)
+    substitute(fit.factor, imag, START, 3 * count)
     real_left = imag_left = 1 + problem.noise + 1e-11
     shared = 0.0
     for row in range(3 * count):

@@ -23,7 +23,9 @@ class Link:
 
     def echoes(self, band: Band | None = None) -> Echoes | None:
         band = band or self.band
-        return band and find_echoes(band, self.response, self.background, self.is_monostatic)
+        if band is None:
+            return None
+        return find_echoes(band, self.response, self.background, self.is_monostatic)
 
     def tap_m(self, band: Band) -> float:
         """The range of one tap: a monostatic echo travels it twice."""
