@@ -1,5 +1,7 @@
 """The simulator against closed forms, and its shortcuts against the sample-level chain."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -122,7 +124,8 @@ def test_the_shortcut_gives_the_ranges_of_the_sample_level_chain(bandwidth_hz, m
         trial = Trial(setup, 1, index)
         full = tap_ranges(sampled_capture(trial.scene, setup, rng(index)))
         assert full.anchor.tolist() == trial.ranges.anchor.tolist()
-        assert full.range_m == pytest.approx(trial.ranges.range_m)
+        for rows in product(range(-1, 5), ["own", "bistatic"]):
+            assert full.of(*rows) == pytest.approx(trial.ranges.of(*rows))
 
 
 def test_the_shortcut_misses_and_false_alarms_as_often_as_the_chain(monkeypatch):
@@ -135,7 +138,7 @@ def test_the_shortcut_misses_and_false_alarms_as_often_as_the_chain(monkeypatch)
         truth = Trial(setup, 1, index).scene
         capture = sampled_capture(truth, setup, rng(index))
         ways = [
-            shortcut.draw_taps(truth, setup, rng(1000 + index)),
+            shortcut.draw_taps(truth, setup, np.random.SeedSequence(index)),
             (downlink_taps(capture), uplink_taps(capture)),
         ]
         for band, paths in enumerate([downlink_paths(truth, setup), uplink_paths(truth, setup)]):

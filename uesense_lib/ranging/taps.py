@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
+from ..compiling import compiled
 from ..records import BS, Capture, Ranges
 from .lasso import estimate_channel, unambiguous_taps
 
@@ -19,11 +20,12 @@ DOWNLINK_FALSE_ALARM = 1e-4
 UPLINK_FALSE_ALARM = 1e-1
 
 EARLY_SHARE = 16  # a UE's first arrival is sought from N / 16 taps before its strongest
+PATH_NAMES = np.array(["bistatic", "own"])
 SMEARED_RUN = 8  # this many adjacent taps are one path's sidelobes rather than as many targets
 
 
 class Taps(NamedTuple):
-    """The non-zero taps of one band, a row each, by anchor and then in order of arrival."""
+    """The non-zero taps of one band, a row each: by anchor and, in the downlink, by arrival."""
 
     anchor: Ints  # BS, or a UE's index
     tap: Ints  # on the receiver's clock, so negative at a UE whose clock is far enough off
@@ -34,9 +36,12 @@ class Taps(NamedTuple):
         """Which rows are the first of their UE."""
         return self.anchor != np.concatenate(([BS], self.anchor[:-1]))
 
-    def where(self, rows: Bools | Ints) -> "Taps":
+    def where(self, rows: Bools) -> "Taps":
         """Only those rows."""
         return Taps(self.anchor[rows], self.tap[rows], self.snr[rows], self.tap_m)
+
+
+NO_TAPS = Taps(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), 0.0)
 
 
 def tap_ranges(capture: Capture, correct_sto: bool = True) -> Ranges:
@@ -76,15 +81,8 @@ def uplink_taps(capture: Capture) -> Taps | None:
 
 def in_order_of_arrival(taps: Taps, subcarriers: int) -> Taps:
     """Unwrap downlink taps, which the FFT gives modulo N, so that a UE's direct path is first."""
-    by_strength = np.argsort(taps.snr)
-    strongest = np.zeros(taps.anchor.max(initial=0) + 2, np.int64)
-    strongest[taps.anchor[by_strength]] = taps.tap[by_strength]
-    half = subcarriers // 2
-    opening = (strongest + half) % subcarriers - half - subcarriers // EARLY_SHARE
-    opening[BS] = 0
-    start = opening[taps.anchor]
-    tap = start + (taps.tap - start) % subcarriers
-    return Taps(taps.anchor, tap, taps.snr, taps.tap_m).where(np.lexsort((tap, taps.anchor)))
+    tap, snr = _unwrap(taps.anchor, taps.tap, taps.snr, subcarriers)
+    return Taps(taps.anchor, tap, snr, taps.tap_m)
 
 
 def estimate_sto(downlink: Taps, bs_position: Floats, ue_positions: Floats) -> Floats:
@@ -92,11 +90,7 @@ def estimate_sto(downlink: Taps, bs_position: Floats, ue_positions: Floats) -> F
 
     NaN for a UE that heard nothing.
     """
-    first = downlink.first_arrivals()
-    heard_tap = np.full(len(ue_positions), np.nan)
-    heard_tap[downlink.anchor[first]] = downlink.tap[first]
-    direct_m = np.sqrt(np.square(ue_positions - bs_position).sum(axis=1))
-    return heard_tap - np.floor(direct_m / downlink.tap_m)
+    return _offsets(*downlink[:2], downlink.tap_m, ue_positions - bs_position)
 
 
 def ranges_from_taps(
@@ -112,29 +106,76 @@ def ranges_from_taps(
 
     Tap 0 at the BS is its own transmitter. The accuracy is that of rounding, a step / sqrt(12).
     """
-    offset = np.zeros(len(ue_positions) + 1)  # the last entry is the BS's
+    offsets = np.zeros(len(ue_positions))
     if correct_sto:
-        offset[:BS] = estimate_sto(downlink, bs_position, ue_positions)
-    is_leakage = (downlink.anchor == BS) & (downlink.tap == 0)
-    anchor, tap, snr, tap_m = downlink.where(~(downlink.first_arrivals() | is_leakage))
-    own = anchor == BS
-    step_m = np.where(own, tap_m / 2, tap_m)
-    steps = tap - offset[anchor] + 0.5
-    if uplink is not None:
-        anchor, snr = np.concatenate((anchor, uplink.anchor)), np.concatenate((snr, uplink.snr))
-        own = np.concatenate((own, np.ones(len(uplink.tap), bool)))
-        step_m = np.concatenate((step_m, np.full(len(uplink.tap), uplink.tap_m / 2)))
-        steps = np.concatenate((steps, uplink.tap + 0.5))
-    return Ranges(
-        bs_position,
-        ue_positions,
-        anchor,
-        np.where(own, "own", "bistatic"),
-        steps * step_m,
-        accuracy_m=np.maximum(step_m / math.sqrt(12), least_accuracy_m),
-        snr_db=10 * np.log10(snr),
-        **passed_on,
-    )
+        offsets = estimate_sto(downlink, bs_position, ue_positions)
+    anchor, own, columns = _echoes(*downlink, offsets, *(uplink or NO_TAPS), least_accuracy_m)
+    return Ranges(bs_position, ue_positions, anchor, PATH_NAMES[own], *columns, **passed_on)
+
+
+@compiled
+def _unwrap(anchor: Ints, tap: Ints, snr: Floats, period: int) -> tuple[Ints, Floats]:
+    tap, snr = tap.copy(), snr.copy()
+    start = 0
+    while start < len(anchor):
+        stop = strongest = start
+        while stop < len(anchor) and anchor[stop] == anchor[start]:
+            strongest = stop if snr[stop] > snr[strongest] else strongest
+            stop += 1
+        signed = (tap[strongest] + period // 2) % period - period // 2
+        opening = 0 if anchor[start] == BS else signed - period // EARLY_SHARE
+        for row in range(start, stop):  # an insertion sort: there are few, or they are in order
+            unwrapped, strength = opening + (tap[row] - opening) % period, snr[row]
+            while row > start and tap[row - 1] > unwrapped:
+                tap[row], snr[row] = tap[row - 1], snr[row - 1]
+                row -= 1
+            tap[row], snr[row] = unwrapped, strength
+        start = stop
+    return tap, snr
+
+
+@compiled
+def _offsets(anchor: Ints, tap: Ints, tap_m: float, from_bs_m: Floats) -> Floats:
+    offsets = np.full(len(from_bs_m), np.nan)
+    for row, ue in enumerate(anchor):
+        if ue != BS and math.isnan(offsets[ue]):
+            square_m2 = 0.0
+            for coordinate_m in from_bs_m[ue]:
+                square_m2 += coordinate_m**2
+            offsets[ue] = tap[row] - np.floor(math.sqrt(square_m2) / tap_m)
+    return offsets
+
+
+@compiled
+def _echoes(
+    anchor: Ints,
+    tap: Ints,
+    snr: Floats,
+    tap_m: float,
+    offsets: Floats,
+    up_anchor: Ints,
+    up_tap: Ints,
+    up_snr: Floats,
+    up_tap_m: float,
+    least_accuracy_m: float,
+) -> tuple[Ints, Ints, Floats]:
+    """Each echo's anchor, whether it is a round trip, and (3, R) its range, accuracy and SNR."""
+    echoes = []
+    for row in range(len(anchor)):
+        if anchor[row] == BS and tap[row] > 0:
+            echoes.append((BS, 1, float(tap[row]), tap_m / 2, snr[row]))
+        elif anchor[row] != BS and row > 0 and anchor[row - 1] == anchor[row]:
+            echoes.append((anchor[row], 0, tap[row] - offsets[anchor[row]], tap_m, snr[row]))
+    for row in range(len(up_anchor)):
+        echoes.append((up_anchor[row], 1, float(up_tap[row]), up_tap_m / 2, up_snr[row]))
+    anchors, own = np.full(len(echoes), 0), np.full(len(echoes), 0)
+    columns = np.full((3, len(echoes)), 0.0)
+    for row in range(len(echoes)):
+        anchors[row], own[row], steps, step_m, strength = echoes[row]
+        columns[0, row] = (steps + 0.5) * step_m
+        columns[1, row] = max(step_m / math.sqrt(12), least_accuracy_m)
+        columns[2, row] = 10 * math.log10(strength)
+    return anchors, own, columns
 
 
 def _downlink_taps(responses: list[Complexes], capture: Capture) -> Taps:
@@ -149,7 +190,7 @@ def _detect(
     responses: list[Complexes], pilots: list[Complexes], false_alarm: float
 ) -> tuple[Ints, Ints, Floats]:
     """The link, tap and SNR of each non-zero tap."""
-    links, taps, snrs = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    links, taps, snrs = [NO_TAPS.anchor], [NO_TAPS.tap], [NO_TAPS.snr]
     for link, (received, sent) in enumerate(zip(responses, pilots, strict=True)):
         if not received[sent != 0].any():
             continue

@@ -5,11 +5,13 @@ multiple of the median tap. So only three things need drawing: the median, the n
 occupied taps, and how many of the empty ones raise a false alarm.
 """
 
+import cmath
 import math
+import random
 
 import numpy as np
 
-from ..basics import Complexes, Floats, Ints
+from ..basics import Floats, Ints
 from ..compiling import compiled
 from ..ranging.lasso import DYNAMIC_RANGE, median_rank, threshold_factor
 from ..ranging.taps import DOWNLINK_FALSE_ALARM, UPLINK_FALSE_ALARM, Taps, in_order_of_arrival
@@ -19,56 +21,56 @@ from .scene import Scene
 from .setup import Setup
 
 
-def draw_taps(scene: Scene, setup: Setup, rng: np.random.Generator) -> tuple[Taps, Taps | None]:
+def draw_taps(scene: Scene, setup: Setup, seed: np.random.SeedSequence) -> tuple[Taps, Taps | None]:
     """The non-zero taps of the downlink and, in active mode, of the uplink."""
+    down_seed, up_seed = seed.generate_state(2).tolist()
     paths = downlink_paths(scene, setup)
-    link, tap, snr = _draw_band(paths, setup.subcarriers, DOWNLINK_FALSE_ALARM, rng)
+    link, tap, snr = _draw_band(paths, setup.subcarriers, DOWNLINK_FALSE_ALARM, down_seed)
     downlink = in_order_of_arrival(Taps(link + BS, tap, snr, setup.tap_m), setup.subcarriers)
     if setup.uplink_bandwidth_hz is None:
         return downlink, None
     window = setup.uplink_subcarriers // setup.ues
-    link, tap, snr = _draw_band(uplink_paths(scene, setup), window, UPLINK_FALSE_ALARM, rng)
-    return downlink, Taps(link, tap, snr, setup.uplink_tap_m).where(np.lexsort((tap, link)))
+    uplink = _draw_band(uplink_paths(scene, setup), window, UPLINK_FALSE_ALARM, up_seed)
+    return downlink, Taps(*uplink, setup.uplink_tap_m)
 
 
 def _draw_band(
-    paths: Paths, window: int, false_alarm: float, rng: np.random.Generator
+    paths: Paths, window: int, false_alarm: float, seed: int
 ) -> tuple[Ints, Ints, Floats]:
-    taps = paths.delay_taps.astype(np.int64) % window
     factor = threshold_factor(window, false_alarm)
-    amplitudes = paths.amplitudes(rng)
-    return _detect(taps, amplitudes, window, median_rank(window), factor, DYNAMIC_RANGE, rng)
+    return _detect(*paths, window, median_rank(window), factor, DYNAMIC_RANGE, seed)
 
 
 @compiled
 def _detect(
-    taps: Ints,
-    amplitudes: Complexes,
+    delay_taps: Floats,
+    snr: Floats,
     window: int,
     rank: int,
     factor: float,
     dynamic_range: float,
-    rng: np.random.Generator,
+    seed: int,
 ) -> tuple[Ints, Ints, Floats]:
     """The link, tap and SNR of each detection. Occupied taps are taken to lie above the median."""
+    random.seed(seed)  # numba's own generator, one a thread: handing it NumPy's doubles the cost
     links, found, snrs = [], [], []
-    for link in range(len(taps)):
-        heard, powers = _occupied_taps(taps[link], amplitudes[link], rng)
+    for link in range(len(snr)):
+        heard, powers = _occupied_taps(delay_taps[link], snr[link], window)
         above = max(window - len(heard) - rank, 0)  # empty taps that are stronger than the median
-        median = -math.log(1 - rng.beta(rank, above + 1))
+        median = -math.log(1 - random.betavariate(rank, above + 1))
         threshold = factor * median
         for power in powers:
             threshold = max(threshold, dynamic_range**2 * power)
         # Noise power is exponential, so each of them passes with the same probability, and the
         # gaps between those that do are geometric.
-        log_quiet = math.log1p(-math.exp(median - threshold))
-        position = np.floor(math.log(1 - rng.random()) / log_quiet)
+        rate = -math.log1p(-math.exp(median - threshold))
+        position = np.floor(random.expovariate(1.0) / rate)
         while position < above:
-            tap = int(rng.random() * window)
+            tap = int(random.random() * window)
             if tap not in heard:
                 heard.append(tap)
-                powers.append(threshold - math.log(1 - rng.random()))
-                position += 1 + np.floor(math.log(1 - rng.random()) / log_quiet)
+                powers.append(threshold + random.expovariate(1.0))
+                position += 1 + np.floor(random.expovariate(1.0) / rate)
         for index in range(len(heard)):
             if powers[index] > threshold:
                 links.append(link)
@@ -78,18 +80,17 @@ def _detect(
 
 
 @compiled
-def _occupied_taps(
-    taps: Ints, amplitudes: Complexes, rng: np.random.Generator
-) -> tuple[list[int], list[float]]:
+def _occupied_taps(delay_taps: Floats, snr: Floats, window: int) -> tuple[list[int], list[float]]:
     """Each tap that holds a path, and the power of its paths and noise together."""
     heard, powers = [0][:0], [0.0][:0]  # typed and empty
-    for path in range(len(taps)):
-        if amplitudes[path] == 0 or taps[path] in heard:
+    for path in range(len(snr)):
+        tap = int(delay_taps[path]) % window
+        if snr[path] == 0 or tap in heard:
             continue
-        total = complex(rng.standard_normal(), rng.standard_normal()) * math.sqrt(0.5)
-        for other in range(path, len(taps)):
-            if taps[other] == taps[path]:
-                total += amplitudes[other]
-        heard.append(taps[path])
+        total = complex(math.sqrt(random.expovariate(1.0)))  # only relative phases matter
+        for other in range(path, len(snr)):
+            if int(delay_taps[other]) % window == tap:
+                total += cmath.rect(math.sqrt(snr[other]), 2 * math.pi * random.random())
+        heard.append(tap)
         powers.append(abs(total) ** 2)
     return heard, powers

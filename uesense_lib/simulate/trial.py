@@ -60,13 +60,15 @@ class Trial:
     @cached_property
     def _taps(self) -> tuple[Taps, Taps | None]:
         if self.setup.channel == "on_grid":
-            return draw_taps(self.scene, self.setup, self._stream(SIGNAL_STREAM))
+            return draw_taps(self.scene, self.setup, self._seed(SIGNAL_STREAM))
         return downlink_taps(self.capture), uplink_taps(self.capture)
 
     def _ranges(self, correct_sto: bool) -> Ranges:
         bs, ues, claimed = self.scene.bs, self.scene.reported_ues, claimed_accuracy_m(self.setup)
         return ranges_from_taps(*self._taps, bs, ues, correct_sto, ue_accuracy_m=claimed)
 
+    def _seed(self, purpose: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(self.index, purpose))
+
     def _stream(self, purpose: int) -> np.random.Generator:
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(self.index, purpose))
-        return np.random.Generator(np.random.PCG64(sequence))
+        return np.random.Generator(np.random.PCG64(self._seed(purpose)))

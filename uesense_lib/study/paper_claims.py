@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     form: str = "{:.1%}"
 
     def at(self, index: int) -> "Curve":
-        return Curve(*(column[[index]] for column in self[:4]), self.form)  # type: ignore[call-arg]
+        return Curve(self.x[[index]], self.value[[index]], self.low[[index]], self.high[[index]])
 
     def __str__(self) -> str:
         ends = dict.fromkeys(self.form.format(value) for value in self.value[[0, -1]])
@@ -113,7 +113,7 @@ def _many_target_claims(table: pd.DataFrame) -> Iterator[Row]:
         yield judge(3, f"{scheme} is unacceptable", f"over {UNACCEPTABLE:.0%}", poor)
     accurate = _level_test(errors, passive, HIGH_ACCURACY, "K")
     yield judge(3, "The proposed scheme is highly accurate", f"under {HIGH_ACCURACY:.0%}", accurate)
-    for figure, claim, measure, lesser, greater, share in [
+    orders: list[tuple[int, str, Callable[..., Curve], str, str, float]] = [
         (3, "It beats Benchmark III", errors, passive, "Benchmark III", 1),
         (3, "Benchmark IV bounds it from below", errors, "Benchmark IV", passive, 1),
         (3, "Its gap to Benchmark IV is small", errors, passive, "Benchmark IV", 2),
@@ -123,7 +123,8 @@ def _many_target_claims(table: pd.DataFrame) -> Iterator[Row]:
         (5, "100 MHz tries fewer than 20 MHz", _hypotheses, wide, narrow, 1),
         (5, "Active mode takes far less CPU time, even pruned", _times, narrow, passive, 0.5),
         (5, "100 MHz takes less CPU time than 20 MHz, even pruned", _times, wide, narrow, 1),
-    ]:
+    ]
+    for figure, claim, measure, lesser, greater, share in orders:
         test = {0.5: "under half", 1: "at every K", 2: "under twice its errors"}[share]
         yield judge(figure, claim, test, _order_test(measure, lesser, greater, "K", share))
 

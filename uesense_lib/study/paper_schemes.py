@@ -4,6 +4,7 @@ Only Benchmark IV and the STO error count name `scene`, so only they see the tru
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def benchmark_ii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Floats:
 
 def benchmark_iii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
     """The UEs that the first target selects are used unchecked."""
-    return passive(ranges, replace(tuning, check="none"))
+    return passive(ranges, _unchecked(tuning))
 
 
 def benchmark_iv(ranges: Ranges, scene: Scene, tuning: Tuning = DEFAULT) -> Floats:
@@ -56,7 +57,7 @@ def benchmark_iv(ranges: Ranges, scene: Scene, tuning: Tuning = DEFAULT) -> Floa
     true_m = outward_m[:, None] + np.linalg.norm(scene.targets[:, None] - scene.ues, axis=2)
     given_m = np.full((len(scene.targets), len(anchors)), np.nan)
     given_m[:, 0] = _truly_associated(ranges.of(BS, "own"), outward_m)
-    for ue in np.flatnonzero(scene.effective):
+    for ue in np.flatnonzero(scene.effective).tolist():
         bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[:, ue])
         given_m[:, 1 + ue] = bistatic_m - given_m[:, 0]
     positions = np.full_like(scene.targets, np.nan)
@@ -85,6 +86,11 @@ def hypotheses_interval(rows: "pd.DataFrame") -> tuple[Floats, Floats]:
     variance = np.maximum(rows["hypotheses_squared_mean"].to_numpy() - mean**2, 0)
     margin = 1.96 * np.sqrt(variance / rows["trials"].to_numpy())
     return np.maximum(mean - margin, np.minimum(mean, 1)), mean + margin
+
+
+@cache
+def _unchecked(tuning: Tuning) -> Tuning:
+    return replace(tuning, check="none")
 
 
 def _passive_problem(ranges: Ranges, tuning: Tuning) -> Problem:

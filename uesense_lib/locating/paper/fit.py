@@ -11,8 +11,8 @@ from ...basics import Floats
 from ...compiling import compiled
 
 X, Y, HEIGHT, WEIGHT = range(4)
-SMALLEST_STEP_M = 1e-5
-MOST_STEPS = 60
+SMALLEST_STEP_M = 1e-4
+MOST_STEPS = 100
 
 
 @compiled
@@ -81,34 +81,34 @@ def _cost(anchors: Floats, ranges: Floats, x: float, y: float) -> float:
 @compiled
 def _descend(anchors: Floats, ranges: Floats, x: float, y: float) -> tuple[float, float, float]:
     """Gauss-Newton steps, each shortened to the bottom of a parabola until the cost falls."""
-    cost = _cost(anchors, ranges, x, y)
+    cost, east, north, promised = _gauss_newton_step(anchors, ranges, x, y)
     for _ in range(MOST_STEPS):
-        east, north, promised = _gauss_newton_step(anchors, ranges, x, y)
-        while True:
-            if not east**2 + north**2 > SMALLEST_STEP_M**2:
-                return x, y, cost
-            reached = _cost(anchors, ranges, x + east, y + north)
-            if cost - reached > promised / 2:
-                break
-            share = max(promised / (reached - cost + 2 * promised), 0.1)
+        if not east**2 + north**2 > SMALLEST_STEP_M**2:
+            break
+        reached = _gauss_newton_step(anchors, ranges, x + east, y + north)
+        if cost - reached[0] > promised / 2:
+            x, y = x + east, y + north
+            cost, east, north, promised = reached
+        else:
+            share = max(promised / (reached[0] - cost + 2 * promised), 0.1)
             east, north, promised = share * east, share * north, share * promised
-        x, y, cost = x + east, y + north, reached
     return x, y, cost
 
 
 @compiled
 def _gauss_newton_step(
     anchors: Floats, ranges: Floats, x: float, y: float
-) -> tuple[float, float, float]:
-    """The step (J' W J)^-1 J' W r, and the fall in cost that the linear model promises."""
+) -> tuple[float, float, float, float]:
+    """The cost, the step (J' W J)^-1 J' W r, and the fall that the linear model promises."""
     xx = yy = 1e-9  # keeps the system solvable when the anchors and the target are in line
-    xy = pull_x = pull_y = 0.0
+    cost = xy = pull_x = pull_y = 0.0
     for anchor in range(len(ranges)):
         if math.isnan(ranges[anchor]):
             continue
         distance = max(distance_to(anchors, anchor, x, y), 1e-9)
         unit_x, unit_y = (x - anchors[anchor, X]) / distance, (y - anchors[anchor, Y]) / distance
         weight, shortfall = anchors[anchor, WEIGHT], ranges[anchor] - distance
+        cost += weight * shortfall**2
         xx += weight * unit_x**2
         xy += weight * unit_x * unit_y
         yy += weight * unit_y**2
@@ -117,4 +117,4 @@ def _gauss_newton_step(
     determinant = xx * yy - xy**2
     east = (yy * pull_x - xy * pull_y) / determinant
     north = (xx * pull_y - xy * pull_x) / determinant
-    return east, north, east * pull_x + north * pull_y
+    return cost, east, north, east * pull_x + north * pull_y

@@ -49,7 +49,7 @@ class Tuning:
         for name, value in vars(self).items():
             if name in WORDS and value not in WORDS[name]:
                 raise InputError(f"{name}: expected one of {WORDS[name]}, got {value!r}")
-            if name not in WORDS and not (isinstance(value, Real) and 0 < value < math.inf):
+            if name not in WORDS and not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise InputError(f"{name}: expected a positive number, got {value!r}")
 
     @property
