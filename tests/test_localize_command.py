@@ -51,9 +51,10 @@ def test_the_table_shows_the_fix(capsys):
     assert [line[:7] for line in lines if line.endswith(" no")] == ["phone 4"]
 
 
+@pytest.mark.filterwarnings("error:Glyph")
 def test_names_stay_text_in_the_table_and_the_plot(capsys, tmp_path):
     table = RANGE_TABLE.read_text().replace("phone 1", "\x1b[2J").replace("phone 2", r"$\oops$")
-    (tmp_path / "ranges.csv").write_text(table)
+    (tmp_path / "ranges.csv").write_text(table.replace("phone 3", "手机"), encoding="utf-8")
     status, out, _ = run(capsys, tmp_path / "ranges.csv", "--plot", tmp_path / "map.png")
     assert status == 0
     assert "\x1b" not in out

@@ -98,6 +98,7 @@ def test_a_bad_capture_names_the_field_and_the_cause(change, message):
         ({"path": ["bistatic", "own", "own"]}, r"path\[0\].*BS"),
         ({"range_m": [5, np.nan, 7]}, r"range_m\[1\]"),
         ({"accuracy_m": [0.1, np.nan, -1]}, r"accuracy_m\[2\]"),
+        ({"direct_snr_db": [80, np.nan, 70]}, "direct_snr_db.*2 values"),
         ({"ue_names": ["one"]}, "ue_names"),
         ({"warnings": "one"}, "warnings"),
     ],

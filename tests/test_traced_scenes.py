@@ -79,6 +79,6 @@ def test_the_benchmark_keeps_held_out_scenes_apart(tmp_path):
     for number, family in ((3, "open"), (4, "ground")):
         (tmp_path / f"{number:02}.json.gz").write_bytes(SCENES[family].read_bytes())
     command = [sys.executable, BENCHMARK, tmp_path, "--repeats", "2"]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    lines = subprocess.check_output(command, text=True).splitlines()
     visible = {words[1]: int(words[4]) for words in map(str.split, lines[1:])}
     assert visible == {"tuning": 8, "held-out": 6, "all": 14}

@@ -129,6 +129,7 @@ class Ranges:
     range_m: Floats  # (R,)
     accuracy_m: Floats | None = None  # (R,) standard deviation; NaN where it is not known
     snr_db: Floats | None = None  # (R,) the echo's strength after the FFT, if known
+    direct_snr_db: Floats | None = None  # (M,) that of each UE's first arrival; NaN if unknown
     target_height_m: float | None = None
     ue_accuracy_m: Floats | None = None  # (M,) once constructed
     ue_names: tuple[str, ...] | None = None
@@ -218,11 +219,11 @@ def _checked_uplink(capture: Capture) -> dict[str, Any]:
 
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:
     range_m = checks.flat("range_m", checks.numbers("range_m", ranges.range_m))
-    rows = len(range_m)
+    rows, ues = len(range_m), len(ranges.ue_positions)
     if rows > checks.MAX_RANGES:
         raise InputError(f"range_m: {rows:,} ranges is past the limit of {checks.MAX_RANGES:,}")
     checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
-    anchor = _checked_anchor_column(ranges.anchor, rows, len(ranges.ue_positions))
+    anchor = _checked_anchor_column(ranges.anchor, rows, ues)
     fields = {
         "range_m": range_m,
         "anchor": anchor,
@@ -235,6 +236,10 @@ def _checked_rows(ranges: Ranges) -> dict[str, Any]:
         fields["accuracy_m"] = accuracy
     if ranges.snr_db is not None:
         fields["snr_db"] = checks.one_or_each("snr_db", ranges.snr_db, rows, "range")
+    if ranges.direct_snr_db is not None:
+        fields["direct_snr_db"] = checks.one_or_each(
+            "direct_snr_db", ranges.direct_snr_db, ues, "UE"
+        )
     return fields
 
 

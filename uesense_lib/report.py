@@ -17,12 +17,12 @@ def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
     return "\n\n".join(filter(None, [_targets(fix), _ues(data, fix), warnings]))
 
 
-def anchor_name(data: Capture | Ranges, anchor: int, longest: int = _LONGEST_NAME) -> str:
+def anchor_name(data: Capture | Ranges, anchor: int) -> str:
     """Safe to print: "BS", a UE's name in a range table, or else one such as "UE 3"."""
     if anchor == BS:
         return "BS"
     names = data.ue_names if isinstance(data, Ranges) else None
-    return printable(names[anchor], longest) if names else f"UE {anchor}"
+    return printable(names[anchor], _LONGEST_NAME) if names else f"UE {anchor}"
 
 
 def _targets(fix: Fix) -> str:

@@ -1,7 +1,10 @@
 """Locate the targets in a capture (.npz, .mat) or a range table (.csv)."""
 
 import argparse
+import gc
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@contextmanager
+def _without_collection_pauses() -> Iterator[None]:
+    """Scanning numba's objects for garbage, as they load and at exit, is a third of a short run."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(*thresholds)
+
+
+@_without_collection_pauses()
 def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _check_plot_path(arguments.plot)

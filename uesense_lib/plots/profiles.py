@@ -11,11 +11,11 @@ from ..basics import Bools
 from ..ranging.offgrid import Profiles
 from ..records import BS, Ranges
 from ..report import anchor_name
-from .style import WIDE, plain
+from .scene import name_label
+from .style import WIDE
 
 BEFORE, AFTER, ECHO = "0.6", "#0072B2", "#D55E00"
 _FLOOR_DB = -10
-_LONGEST_NAME = 16
 _MOST_ROWS_NAMED = 24
 
 
@@ -67,4 +67,4 @@ def _plot_profile(ax: Axes, profile: Profiles, echoes_m: list[float]) -> None:
 
 
 def _label(ranges: Ranges, anchor: int) -> str:
-    return plain(anchor_name(ranges, anchor, _LONGEST_NAME))
+    return name_label(anchor_name(ranges, anchor), f"UE {anchor}")

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.legend_handler import HandlerPatch
 from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
@@ -58,10 +59,7 @@ def plot_anchors(
         _markers(ax, ues[good], kinds[0], marker="s", color=TRUSTED)
         _markers(ax, ues[~good], kinds[1], marker="s", color=UNTRUSTED, markerfacecolor="white")
     if len(ues) <= _MOST_NAMES:
-        for name, (x, y) in zip(range(len(ues)) if names is None else names, ues, strict=False):
-            text = plain(printable(str(name), _LONGEST_NAME))
-            offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            ax.annotate(text, (x, y), fontsize="small", **offset)
+        _write_names(ax, ues, [str(ue) for ue in range(len(ues))] if names is None else names)
 
 
 def plot_targets(ax: Axes, targets: ArrayLike, label: str = "target") -> None:
@@ -221,6 +219,27 @@ def plot_map(
         plot_ranges(ax, data, ue_positions=None if fix is None else fix.ue_positions)
     map_legend(ax)
     return ax
+
+
+def name_label(name: str, otherwise: str) -> str:
+    """A user's name for a UE as a short label, or `otherwise` if the font cannot draw it."""
+    text = printable(name, _LONGEST_NAME)
+    font = get_font(findfont(FontProperties()))
+    return plain(text) if all(font.get_char_index(ord(letter)) for letter in text) else otherwise
+
+
+def _write_names(ax: Axes, ues: Floats, names: Sequence[str]) -> None:
+    for ue, (name, (x, y)) in enumerate(zip(names, ues, strict=False)):
+        is_right = x > ues[:, 0].mean()  # a name points inwards, to stay on the map
+        ax.annotate(
+            name_label(str(name), str(ue)),
+            (x, y),
+            xytext=(-3 if is_right else 3, 5),
+            textcoords="offset points",
+            horizontalalignment="right" if is_right else "left",
+            fontsize="small",
+            zorder=7,
+        )
 
 
 def _points(positions: ArrayLike) -> Floats:
