@@ -122,6 +122,12 @@ def test_echoes_are_found_far_along_the_delay_axis(rng):
     assert round_trips(channel(far, rng) + noise(rng)) == near(delays)
 
 
+@pytest.mark.parametrize("apart", [1, 2, 3, 6, 12])
+def test_equal_echoes_on_the_grid(rng, apart):
+    link = channel([(20, 80), (20 + apart, 80)], rng) + noise(rng)
+    assert round_trips(link) == near([20, 20 + apart], 0.01)
+
+
 def test_an_echo_a_fifth_of_a_tap_behind_the_direct_path(rng):
     for _ in range(20):
         link = channel([(0, 130), (0.2, 60)], rng, rng.uniform(-10, 10)) + noise(rng)
@@ -223,6 +229,7 @@ def roll_off(depth=0.3, share=0.1):
 
 FILTERS = {
     "roll-off": roll_off(),
+    "parabola": 1 - 0.1 * np.linspace(-1, 1, N) ** 2,
     "droop": 1 / np.sqrt(1 + 0.3 * np.linspace(-1, 1, N) ** 4),
     "ripple": 10 ** (0.2 / 20 * np.cos(np.linspace(0, 2 * np.pi * 5.3, N))),
 }
@@ -298,6 +305,22 @@ def test_the_capture_s_hints_are_passed_on(rng):
     assert ranges.accuracy_m.tolist() == [0.3] * 3
     assert ranges.ue_accuracy_m.tolist() == [2.0, 2.0]
     assert ranges.snr_db == pytest.approx([snr for _, snr in ECHOES], abs=1.5)
+
+
+@pytest.mark.parametrize("has_background", [False, True])
+def test_the_direct_path_s_strength_is_on_the_echoes_scale(rng, has_background):
+    clutter = channel([(0, 70), (9, 80)], rng)
+    background = 0.01 * (clutter + noise(rng)) if has_background else None
+    link = clutter + channel([(30, 50)], rng) + noise(rng)
+    ranges = offgrid_ranges(capture_of(ue=link, ue_background=background))
+    assert ranges.direct_snr_db[0] - ranges.snr_db[-1] == pytest.approx(20, abs=0.2)
+    assert np.isnan(ranges.direct_snr_db[1])
+
+
+def test_a_filtered_direct_path_and_faint_clutter_are_subtracted(rng):
+    clutter = FILTERS["roll-off"] * channel([(0, 100), (5.5, 60)], rng)
+    link = shifted(clutter + FILTERS["roll-off"] * channel(ECHOES, rng), 2.2) + noise(rng)
+    assert excess(link, clutter + noise(rng)) == near(DELAYS)
 
 
 def test_profiles_show_the_clutter_before_and_the_echo_after(rng):

@@ -44,8 +44,16 @@ def _is_mirrored(fit: LinkFit, path: int) -> bool:
     return bool(np.any((off_mirror < np.minimum(leads / 2, 1)) & (sizes > 0.5)))
 
 
-def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, float]:
-    """A background's first arrival, in taps after its fit's origin, and that delay's variance.
+def arrival_energy(fit: LinkFit, path: int) -> float:
+    """The energy of `path`, together with its neighbours if their gains cannot be told apart."""
+    energy = abs(fit.gains[path]) ** 2
+    if fit.covariance[path, path] * energy <= ENTANGLED * fit.noise:
+        return energy
+    return fit.energy_of(np.flatnonzero(np.abs(fit.delays - fit.delays[path]) < 0.5).tolist())
+
+
+def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, float, float]:
+    """A background's first arrival: its delay after the fit's origin, its variance, its energy.
 
     Where a filter has smeared strong paths, the fit leads with a chain of entangled ones that are
     not there. A second fit then counts the smear as noise.
@@ -56,4 +64,5 @@ def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, 
     if np.any(ahead & (fit.covariance.diagonal() * energies > ENTANGLED * fit.noise)):
         fit = fit_link(fit.band, background, start=fit.origin, lowest_noise=FILTER_RESIDUE) or fit
     direct = first_arrival(fit)
-    return fit.origin - clutter.origin + fit.delays[direct], fit.covariance[direct, direct]
+    delay = fit.origin - clutter.origin + fit.delays[direct]
+    return delay, fit.covariance[direct, direct], arrival_energy(fit, direct)

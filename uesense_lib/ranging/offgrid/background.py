@@ -27,7 +27,9 @@ def fit_over_background(
     template = np.zeros_like(clutter.residual)
     add_paths(template, band.path.values, band.omega, clutter.delays, clutter.gains)
     is_weak = clutter.noise * band.pilot_count**2 > 1
-    is_modelled = clutter.is_complete and (is_weak or len(clutter.delays) <= FEW_PATHS)
+    unexplained = np.vdot(clutter.residual, clutter.residual).real
+    is_explained = clutter.is_complete and unexplained < 1.2 * clutter.noise * band.pilot_count
+    is_modelled = is_explained and (is_weak or len(clutter.delays) <= FEW_PATHS)
     if is_modelled:
         reference = band.template(template, 0.0)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...basics import Complexes, Floats
-from .kernels import GAUSSIAN_VARIANCE, fft_input, power_series, squared
+from .kernels import GAUSSIAN_VARIANCE, fft_input, power_series, smoothed_power, squared
 
 FEWEST_SUBCARRIERS = 8
 FALSE_PEAKS = 1e-3  # a link
@@ -20,6 +20,7 @@ class Windows(NamedTuple):
     flat: Complexes
     hann: Complexes
     emphasis: Complexes  # undoes the interpolation's Gaussian
+    smoothed_power: Floats  # (N,) the squared window that the function of this name amounts to
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Band:
     taps: int  # in the unambiguous delay range, 1 / (comb stride × spacing)
     omega: Floats  # radians a tap
     windows: Windows  # the Hann window is scaled to keep the noise level
+    smoothed_scale: float  # does the same for `smoothed_power`
     path: Template  # the pilots: what one path of zero delay looks like
     threshold: float  # the CFAR threshold on energy, in noise variances
 
@@ -61,6 +63,10 @@ class Band:
         hann = self.windows.hann
         window = hann if per_tap == 1 else hann * _advances(self.omega, per_tap)
         return squared(_correlation(template, values, window, self.taps))
+
+    def profile_of(self, table: Complexes) -> Floats:
+        """Much the same as `tapered_profile`, read from a table."""
+        return smoothed_power(table, self.smoothed_scale)
 
     def impulse_response(self, values: Complexes) -> Complexes:
         """The tapered correlation with one path, at every tap."""
@@ -94,7 +100,8 @@ def shaped_band(span: slice, pilots: Complexes) -> Band:
     path = Template(unit, table, power_series(unit, omega))
     used, count = np.sign(power), int(np.count_nonzero(power))
     threshold = _threshold(len(unit), count)
-    return Band(span, used, count, taps, omega, windows._replace(hann=hann), path, threshold)
+    scale = 1 / float(power @ windows.smoothed_power)
+    return Band(span, used, count, taps, omega, windows._replace(hann=hann), scale, path, threshold)
 
 
 @lru_cache(maxsize=4)
@@ -109,7 +116,8 @@ def _grid(count: int) -> tuple[int, Floats, Windows]:
     halves = _advances(omega, 2)
     hann = np.hanning(count + 2)[1:-1, None].astype(complex)
     emphasis = np.exp(GAUSSIAN_VARIANCE / 8 * omega**2) / np.sqrt(2 * np.pi * GAUSSIAN_VARIANCE)
-    return taps, omega, Windows(halves, hann, emphasis[:, None] * halves)
+    smoothed = emphasis * (2 * np.cos(omega / 2)) ** 4
+    return taps, omega, Windows(halves, hann, emphasis[:, None] * halves, smoothed**2)
 
 
 def _advances(omega: Floats, per_tap: int) -> Complexes:

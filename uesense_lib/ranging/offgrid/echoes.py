@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from ...basics import Bools, Complexes, Floats
-from .arrival import background_arrival, first_arrival
+from .arrival import arrival_energy, background_arrival, first_arrival
 from .background import fit_over_background
 from .band import Band
 from .filters import fit_through_filter
-from .kernels import interpolate, squared
+from .kernels import squared
 from .link import MOST_PATHS, LinkFit, fit_link
 
-MOST_BACKGROUND_PATHS = 48  # enough for its first arrival; subtraction does not need the others
+FIRST_LOOK = 48  # paths: enough to see a filter, or a background's first arrival
 FINEST_DEVIATION = 1e-3  # taps
 BLUR_DEVIATION = 0.2  # taps: of an echo that stands for several which could not be told apart
 PRECURSORS = 0.02  # the share of the delay axis before a strong path where its residue may lie
@@ -29,6 +29,7 @@ class Echoes:
     deviations: Floats  # taps
     snrs: Floats  # energy over the noise variance
     zero: float  # taps after the fit's origin: the first arrival, or the time of transmission
+    direct_snr: float  # of the first arrival, on the same scale; NaN on a monostatic link
     fit: LinkFit
     is_echo: Bools  # for each path of the fit
 
@@ -39,25 +40,32 @@ def find_echoes(
     """The echoes of one link, or None if it heard nothing."""
     clutter = None
     if background is not None:
-        clutter = _fit_alone(band, background, is_monostatic, MOST_BACKGROUND_PATHS)
+        clutter = _fit_alone(band, background, is_monostatic, FIRST_LOOK)
     if background is None or clutter is None:
-        fit = _fit_alone(band, response, is_monostatic, MOST_PATHS)
+        fit = _fit_alone(band, response, is_monostatic, FIRST_LOOK)
+        if fit and not fit.is_complete:
+            fit = _fit_alone(band, response, is_monostatic, MOST_PATHS)
         if fit is None:
             return None
-        is_echo = squared(fit.gains) > fit.noise  # the reference is never pruned
+        is_echo = (
+            squared(fit.gains) > band.threshold / 3 * fit.noise
+        )  # the reference is never pruned
     elif found := fit_over_background(response, clutter, is_monostatic):
         fit, is_echo = found
     else:
         return None
 
     if is_monostatic:
-        zero, variances = -fit.origin, fit.covariance.diagonal()
+        zero, variances, energy = -fit.origin, fit.covariance.diagonal(), np.nan
     elif background is None or clutter is None:
         direct = first_arrival(fit)
         zero, variances = fit.delays[direct], fit.variances_from(direct)
         is_echo[direct] = False
+        # Through a filter the echoes show at half their gain.
+        energy = arrival_energy(fit, direct) / (1 if fit.band is band else 4)
     else:
-        arrival, variance = background_arrival(clutter, background)
+        arrival, variance, energy = background_arrival(clutter, background)
+        energy *= abs(fit.gains[0]) ** 2
         zero, variances = fit.delays[0] + arrival, fit.variances_from(0) + variance
     deviations = np.sqrt(np.maximum(variances, FINEST_DEVIATION**2))
     margin = max(PRECURSORS * band.taps, 1)
@@ -70,7 +78,9 @@ def find_echoes(
         is_echo &= delays > -3 * deviations
         delays = np.abs(delays)
         deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
-    return Echoes(*_without_blurs(fit, is_echo, delays, deviations), zero, fit, is_echo)
+    return Echoes(
+        *_without_blurs(fit, is_echo, delays, deviations), zero, energy / fit.noise, fit, is_echo
+    )
 
 
 def _fit_alone(band: Band, response: Complexes, is_monostatic: bool, most: int) -> LinkFit | None:
@@ -112,7 +122,7 @@ def _without_blurs(
         if len(run) > 1:
             delays[run[0]] = np.average(delays[run], weights=energies[run])
             deviations[run[0]] = max(deviations[run].max(), BLUR_DEVIATION)
-            energies[run[0]] = max(_energy(fit, run), fit.noise)
+            energies[run[0]] = fit.energy_of(run)
     firsts = np.array([run[0] for run in runs], int)
     return delays[firsts], deviations[firsts], energies[firsts] / fit.noise
 
@@ -125,10 +135,3 @@ def _opposed_separation(fit: LinkFit, one: int, other: int) -> float:
         if ratio.real < 0 and 0.3 < abs(ratio) < 1 / 0.3:
             return float(apart / np.sqrt(max(fit.variances_from(one)[other], 1e-12)))
     return np.inf
-
-
-def _energy(fit: LinkFit, paths: list[int]) -> float:
-    """The energy of the sum of `paths`."""
-    delays, gains = fit.delays[paths], fit.gains[paths]
-    gram = [[interpolate(fit.band.path.table, a - b)[0] for b in delays] for a in delays]
-    return float(np.vdot(gains, gram @ gains).real)

@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...basics import Complexes
+from ...basics import Bools, Complexes
 from .band import shaped_band
+from .kernels import add_paths
 from .link import LinkFit, fit_link
 from .peaks import subtract_reference
 
@@ -20,14 +21,13 @@ LARGEST_ECHO_ENERGY = 0.005  # of the link's, as seen in its phase: beyond this 
 
 def fit_through_filter(plain: LinkFit, response: Complexes) -> LinkFit:
     """The fit to the phase alone if that needs fewer paths than `plain`, else `plain`."""
-    if len(plain.delays) < 3 or plain.delays.argmin() == np.abs(plain.gains).argmax():
+    if not _may_be_filtered(plain):
         return plain
     span = plain.band.subcarriers
     values = response[span] / plain.amplitude * plain.band.used
     band = shaped_band(span, np.abs(values) * np.exp(1j * np.angle(plain.band.path.values)))
     rest = subtract_reference(band.path.values, values, band.omega, plain.origin)[0]
-    echo_energy = np.vdot(rest, rest).real
-    if echo_energy > LARGEST_ECHO_ENERGY:
+    if np.vdot(rest, rest).real > LARGEST_ECHO_ENERGY:
         return plain
     fit = fit_link(band, response, start=plain.origin, most=2 * len(plain.delays))
     if fit is None or not fit.is_complete:
@@ -35,8 +35,30 @@ def fit_through_filter(plain: LinkFit, response: Complexes) -> LinkFit:
     is_late = fit.delays > fit.delays[0]
     if 1 + np.count_nonzero(is_late) > len(plain.delays) - 2:  # a filter adds copies in pairs
         return plain
-    # The expansion's next term, E², leaves ghosts at sums and differences of the echoes' delays.
-    is_real = is_late & (np.abs(fit.gains) > 3 * echo_energy)
-    rows = np.r_[0, np.flatnonzero(is_real)]
+    rows = np.r_[0, np.flatnonzero(is_late & ~_is_product(fit))]
+    dropped = np.delete(np.arange(len(fit.delays)), rows)
+    add_paths(fit.residual, band.path.values, band.omega, fit.delays[dropped], fit.gains[dropped])
     covariance = fit.covariance[np.ix_(rows, rows)]
     return replace(fit, delays=fit.delays[rows], gains=fit.gains[rows], covariance=covariance)
+
+
+def _may_be_filtered(fit: LinkFit) -> bool:
+    """Whether the strongest path has another ahead of it, or a strong one close behind."""
+    delays, sizes = fit.delays.tolist(), np.abs(fit.gains).tolist()
+    largest, centre = max(zip(sizes, delays, strict=True))
+    return len(delays) > 2 and any(
+        delay < centre or (centre < delay < centre + 1 and size > 0.03 * largest)
+        for size, delay in zip(sizes, delays, strict=True)
+    )
+
+
+def _is_product(fit: LinkFit) -> Bools:
+    """Which paths the expansion's next term, E², explains: at the sum of two stronger ones' delays."""
+    delays, sizes = fit.delays - fit.delays[0], np.abs(fit.gains)
+    apart = np.abs(delays) > 1
+    is_product = np.zeros(len(delays), bool)
+    for path, (delay, size) in enumerate(zip(delays, sizes, strict=True)):
+        factors = apart & (sizes > 3 * size)
+        is_there = np.abs(np.add.outer(delays[factors], delays[factors]) - delay) < 0.5
+        is_product[path] = size < 3 * sizes[factors] @ is_there @ sizes[factors]
+    return is_product

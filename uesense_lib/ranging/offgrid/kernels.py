@@ -128,10 +128,34 @@ def fft_input(template: Complexes, values: Complexes, window: Complexes, size: i
     padded[count - half : size - half] = 0
     for start, stop, into in ((0, half, padded[size - half :]), (half, count, padded[:])):
         shapes, samples, weights = template[start:stop], values[start:stop], window[start:stop]
+        flat, factors = into.ravel(), weights.ravel()
+        if columns == 2:  # the usual case, written out so that it vectorizes
+            for n in range(len(samples)):
+                product = shapes[n].conjugate() * samples[n]
+                flat[2 * n], flat[2 * n + 1] = (
+                    product * factors[2 * n],
+                    product * factors[2 * n + 1],
+                )
+            continue
         for column in range(columns):
             for n in range(len(samples)):
                 into[n, column] = shapes[n].conjugate() * samples[n] * weights[n, column]
     return padded
+
+
+@compiled(fastmath=ANY_ORDER)
+def smoothed_power(table: Complexes, scale: float) -> Floats:
+    """scale · |table smoothed by 1, 4, 6, 4, 1|² at whole taps: a tapered profile without an FFT.
+
+    The smoothing's response, (2 cos(ω / 2))⁴, times the table's emphasis is much like a Hann window.
+    """
+    power = np.empty(len(table) // 2)
+    for tap in range(len(power)):
+        last = 2 * tap  # negative indices wrap round the delay axis
+        total = table[last] + table[last - 8] + 4.0 * (table[last - 2] + table[last - 6])
+        total += 6.0 * table[last - 4]
+        power[tap - 2] = scale * (total.real**2 + total.imag**2)
+    return power
 
 
 @compiled(fastmath={*ANY_ORDER, "nnan", "nsz"})

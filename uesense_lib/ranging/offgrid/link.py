@@ -7,9 +7,9 @@ import numpy as np
 
 from ...basics import Complexes, Floats
 from .band import Band, Template
-from .kernels import add_paths, normalize
+from .kernels import add_paths, interpolate, normalize
 from .newton import Fit, Problem, covariance
-from .peaks import find_peaks, noise_level, subtract_reference, summit
+from .peaks import dominant_delay, find_peaks, noise_level, subtract_reference, summit
 from .pursuit import grow
 
 MOST_PATHS = 160
@@ -41,6 +41,12 @@ class LinkFit:
         own = self.covariance.diagonal()
         return own + own[path] - 2 * self.covariance[path]
 
+    def energy_of(self, paths: list[int]) -> float:
+        """The energy of the sum of `paths`, at least the noise's."""
+        delays, gains = self.delays[paths], self.gains[paths]
+        gram = [[interpolate(self.band.path.table, a - b)[0] for b in delays] for a in delays]
+        return max(float(np.vdot(gains, gram @ gains).real), self.noise)
+
 
 def fit_link(
     band: Band,
@@ -61,10 +67,7 @@ def fit_link(
     amplitude = normalize(values, band.used)
     if not amplitude:
         return None
-    if start is None:
-        profile = band.tapered_profile(reference.values, values)
-        start = summit(profile, int(profile.argmax()))
-    rest, origin, gain = subtract_reference(reference.values, values, band.omega, start)
+    rest, origin, gain = _place_reference(band, reference, values, start)
     most = min(most, band.pilot_count // 3)
     left = float(np.vdot(rest, rest).real)
     floor = max(lowest_noise, COST_ROUNDING * left**0.5)
@@ -77,6 +80,21 @@ def fit_link(
     return LinkFit(
         band, amplitude, origin, left, residual, fit.delays, fit.gains, spread, noise, is_complete
     )
+
+
+def _place_reference(
+    band: Band, reference: Template, values: Complexes, start: float | None
+) -> tuple[Complexes, float, complex]:
+    if start is None and reference is band.path:
+        guess = dominant_delay(reference.values, values, band.omega)
+        if guess is not None:
+            rest, origin, gain = subtract_reference(reference.values, values, band.omega, guess)
+            if abs(gain) > 0.95:
+                return rest, origin, gain
+    if start is None:
+        profile = band.tapered_profile(reference.values, values)
+        start = summit(profile, int(profile.argmax()))
+    return subtract_reference(reference.values, values, band.omega, start)
 
 
 def _pursue(
@@ -97,7 +115,7 @@ def _pursue(
     by_reference = by_path if reference is band.path else band.table(reference.values, rest)
     tables = (by_path, by_reference, reference.table, band.path.table)
 
-    profile = band.tapered_profile(band.path.values, rest)
+    profile = band.profile_of(by_path)
     noise = max(noise_level(profile), floor)
     lowest = band.threshold * noise / 2
     cost = np.inf

@@ -69,6 +69,30 @@ def find_peaks(profile: Floats, taps: int, lowest: float, most: int) -> tuple[Fl
     return delays[:count], heights[:count]
 
 
+@compiled(fastmath=ANY_ORDER)
+def dominant_delay(pilots: Complexes, values: Complexes, omega: Floats) -> float | None:
+    """The delay, if the link looks like one path alone. It saves a direct path an FFT.
+
+    The phase step between neighbouring subcarriers gives it roughly, longer lags finely.
+    """
+    matched = np.empty_like(values)
+    for n in range(len(values)):
+        matched[n] = pilots[n].conjugate() * values[n]
+    delay = 0.0
+    for lag in (1, 1 + len(values) // 3):
+        real = imag = ideal = 0.0
+        later, later_pilots = matched[lag:], pilots[lag:]
+        for n in range(len(later)):
+            product, weight = later[n] * matched[n].conjugate(), later_pilots[n] * pilots[n]
+            real, imag = real + product.real, imag + product.imag
+            ideal += weight.real**2 + weight.imag**2
+        if not abs(np.hypot(real, imag) - ideal) < 0.01 * ideal:
+            return None
+        turn = omega[lag] - omega[0]
+        delay -= ((np.arctan2(imag, real) + turn * delay + np.pi) % (2 * np.pi) - np.pi) / turn
+    return delay
+
+
 @compiled
 def subtract_reference(
     template: Complexes, values: Complexes, omega: Floats, delay: float

@@ -46,7 +46,8 @@ def offgrid_ranges(capture: Capture) -> Ranges:
     """
     links = list(links_of(capture))
     found = [link.echoes() for link in links]
-    found[0] = _bs_through_filter(links[0], found[0], found[1 : 1 + len(capture.ue_responses)])
+    downlinks = found[1 : 1 + len(capture.ue_responses)]
+    found[0] = _bs_through_filter(links[0], found[0], downlinks)
     heard = [(link, echoes) for link, echoes in zip(links, found, strict=True) if echoes]
     counts = [len(echoes.delays) for _, echoes in heard]
     tap_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
@@ -60,6 +61,7 @@ def offgrid_ranges(capture: Capture) -> Ranges:
         range_m=_joined([echoes.delays for _, echoes in heard]) * tap_m,
         accuracy_m=np.maximum(deviations_m, capture.range_accuracy_m or 0),
         snr_db=10 * np.log10(_joined([echoes.snrs for _, echoes in heard])),
+        direct_snr_db=10 * np.log10([ue.direct_snr if ue else np.nan for ue in downlinks]),
         target_height_m=capture.target_height_m,
         ue_accuracy_m=capture.ue_accuracy_m,
         warnings=tuple(filter(None, map(_remark, links, found))),
