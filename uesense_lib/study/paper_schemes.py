@@ -3,6 +3,7 @@
 Only Benchmark IV and the STO error count name `scene`, so only they see the truth.
 """
 
+import math
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from ..locating.paper.algorithm import Solution, solve, solve_with_all_ues
 from ..locating.paper.fit import fit_target
 from ..locating.paper.problem import Problem, anchor_table, pose
 from ..records import BS, Ranges
-from ..simulate import Scene
+from ..simulate import Scene, Setup
 from .schemes import Scheme
 
 if TYPE_CHECKING:
@@ -50,15 +51,16 @@ def benchmark_iii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
     return passive(ranges, _unchecked(tuning))
 
 
-def benchmark_iv(ranges: Ranges, scene: Scene, tuning: Tuning = DEFAULT) -> Floats:
+def benchmark_iv(ranges: Ranges, scene: Scene, setup: Setup, tuning: Tuning = DEFAULT) -> Floats:
     """(P1) given the true association and the truly effective UEs. NaN where it has too few."""
     anchors = anchor_table(ranges, tuning.bs_weight)
     outward_m = np.linalg.norm(scene.targets - scene.bs, axis=1)
     true_m = outward_m[:, None] + np.linalg.norm(scene.targets[:, None] - scene.ues, axis=2)
     given_m = np.full((len(scene.targets), len(anchors)), np.nan)
-    given_m[:, 0] = _truly_associated(ranges.of(BS, "own"), outward_m)
+    given_m[:, 0] = _truly_associated(ranges.of(BS, "own"), outward_m, setup.tap_m)
     for ue in np.flatnonzero(scene.effective).tolist():
-        bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[:, ue])
+        within_m = 2 * setup.tap_m + math.dist(scene.ues[ue], scene.reported_ues[ue])
+        bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[:, ue], within_m)
         given_m[:, 1 + ue] = bistatic_m - given_m[:, 0]
     positions = np.full_like(scene.targets, np.nan)
     for target in np.flatnonzero(np.isfinite(given_m).sum(axis=1) >= 3):
@@ -109,10 +111,13 @@ def _answer(solution: Solution, ranges: Ranges) -> Answer:
     return solution.positions + ranges.bs_position, counters
 
 
-def _truly_associated(heard_m: Floats, true_m: Floats) -> Floats:
-    """Each target's own range. Order settles it unless echoes merged, or were lost or false."""
+def _truly_associated(heard_m: Floats, true_m: Floats, within_m: float) -> Floats:
+    """Each target's own range. Order settles it unless echoes merged, or were lost or false.
+
+    Then it is the nearest range, or NaN if none is `within_m`.
+    """
     if len(heard_m) == len(true_m):
         return heard_m[true_m.argsort().argsort()]
-    if len(heard_m) == 0:
-        return np.full_like(true_m, np.nan)
-    return heard_m[np.abs(true_m[:, None] - heard_m).argmin(axis=1)]
+    heard_m = np.append(heard_m, np.inf)
+    nearest_m = heard_m[np.abs(true_m[:, None] - heard_m).argmin(axis=1)]
+    return np.where(abs(nearest_m - true_m) <= within_m, nearest_m, np.nan)

@@ -4,6 +4,12 @@ import math
 
 from ...basics import Floats
 from ...compiling import compiled
+from .problem import Problem
+
+
+def gamma_threshold_m(problem: Problem) -> float:
+    """gamma_th: half an uplink range step, and some slack for the downlink's own errors."""
+    return problem.uplink_step_m / 2 + problem.tuning.gamma_slack_m
 
 
 @compiled

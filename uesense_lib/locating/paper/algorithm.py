@@ -7,7 +7,7 @@ import numpy as np
 
 from ...basics import Bools, Floats, Ints
 from ...compiling import compiled
-from .active import gamma_test
+from .active import gamma_test, gamma_threshold_m
 from .association import associate, fit_all
 from .problem import MOST_FITS, MOST_TARGETS, Problem, refuse_if_too_large
 from .pruning import UNUSED
@@ -57,7 +57,7 @@ def narrow(problem: Problem) -> Problem:
     """The problem after the gamma test. It is skipped if it would leave fewer than two UEs."""
     if len(problem.tables) == 0 or np.isnan(problem.uplink_m[:, 0]).all():
         return problem
-    threshold_m = problem.uplink_step_m / 2 + problem.tuning.gamma_slack_m
+    threshold_m = gamma_threshold_m(problem)
     narrowed = problem._replace(tables=gamma_test(problem.tables, problem.uplink_m, threshold_m))
     return narrowed if _ues_heard(narrowed) >= 2 else problem
 
