@@ -1,13 +1,15 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import os
+import socket
 import subprocess
 import sys
 
 import pytest
 
-from uesense_lib import study
+from uesense_lib import InputError, study
 from uesense_lib.simulate import Setup
+from uesense_lib.study import pools
 from uesense_lib.study.chunks import run_sent_chunk
 
 distributed = pytest.importorskip("distributed")
@@ -54,3 +56,12 @@ def test_losing_a_worker_changes_no_count(cluster, tmp_path):
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(RuntimeError, match="same version everywhere"):
         run_sent_chunk(b"", "another digest", Setup(), 1, range(1))
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "tpc://127.0.0.1:{port}"])
+def test_an_address_without_a_scheduler_is_an_input_error(address, monkeypatch):
+    monkeypatch.setattr(pools, "CONNECT_S", 0.2)
+    with socket.socket() as silent, pytest.raises(InputError, match="no Dask scheduler"):
+        silent.bind(("127.0.0.1", 0))
+        address = address.format(port=silent.getsockname()[1])
+        study.monte_carlo(Setup(), {"none": lambda: []}, 1, 1, scheduler=address)

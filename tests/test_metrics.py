@@ -32,6 +32,20 @@ def test_matching_and_gospa_agree_with_brute_force(seed):
     assert study.gospa(truth, estimates) == pytest.approx(gospa)
 
 
+@pytest.mark.parametrize("targets", [0, 1, 3])
+def test_scoring_many_scenes_at_once_changes_nothing(targets):
+    rng = np.random.default_rng(targets)
+    truth = rng.uniform(0, 4, (300, targets, 2))
+    near = np.concatenate([truth + rng.normal(0, 0.4, truth.shape), np.ones((300, 1, 2))], axis=1)
+    counts = np.maximum(targets + rng.choice([-1, 0, 0, 0, 1], 300), 0)
+    estimates = [rng.permutation(one[:count]) for one, count in zip(near, counts, strict=True)]
+    errors, index, gospa = metrics.score_scenes(truth, estimates)
+    for scene, pair in enumerate(zip(truth, estimates, strict=True)):
+        assert errors[scene] == pytest.approx(study.match(*pair)[0])
+        assert list(index[scene]) == list(study.match(*pair)[1])
+        assert gospa[scene] == pytest.approx(study.gospa(*pair))
+
+
 def test_the_nearest_pair_gives_way_if_that_finds_both_targets():
     errors, index = study.match([[0, 0], [1, 0]], [[0.1, 0], [-0.9, 0]])
     assert errors == pytest.approx([0.9, 0.9]) and list(index) == [1, 0]

@@ -83,6 +83,17 @@ def test_refusals_lose_their_targets_and_empty_scenes_count_reports():
     assert table["error_p90_m"][2] == np.inf
 
 
+def test_each_target_is_held_against_its_own_ellipse():
+    def shuffled(scene, index):
+        """A lost row, a tight estimate of target 1, a loose one of target 0; or only some of it."""
+        targets = np.r_[[[np.nan, np.nan]], scene.targets[::-1] + 0.1][: index % 4]
+        covariances = np.multiply.outer([1, 1e-6, 1], np.eye(2))[: index % 4]
+        return Fix(targets, covariances, scene.effective, scene.ues)
+
+    row = run({"shuffled": shuffled}, 8).iloc[0]
+    assert row[["in_ellipse", "in_ellipse_of", "missed", "false"]].tolist() == [2, 6, 10, 0]
+
+
 def test_counters_alone_give_no_location_columns():
     table = run({"good": lambda scene: {"good": scene.effective}}, 10)
     assert "missed" not in table
@@ -117,6 +128,14 @@ def test_cpu_time_leaves_out_compiling_and_waiting():
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         run(**arguments)
+
+
+@pytest.mark.parametrize(
+    "answer", [None, np.ones((2, 3)), Fix(np.ones((2, 2)), np.eye(2), None, None), {"a": "text"}]
+)
+def test_an_answer_of_the_wrong_kind_is_not_scored(answer):
+    with pytest.raises(TypeError, match=r"\(K, 2\)|boolean or a real"):
+        run({"mine": lambda: answer})
 
 
 def test_a_crash_names_its_trial():

@@ -64,11 +64,11 @@ def _run_trial(trial: Trial, scheme: Scheme, inputs: tuple[str, ...], scorer: Sc
         started_s = _CLOCK.now_s()
         answer = scheme(**arguments)
     except InputError:
-        scorer.sums["refused"] += 1
+        scorer.refused += 1
         answer = {}
     if started_s is not None:
-        scorer.sums["cpu_s"] += _CLOCK.now_s() - started_s
-    scorer.score(trial.index, scene, *split_answer(answer))
+        scorer.cpu_s += _CLOCK.now_s() - started_s
+    scorer.add(trial.index, scene, *split_answer(answer))
 
 
 class _WorkClock(event.Listener, threading.local):

@@ -1,5 +1,7 @@
 """How estimates are scored against the truth."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
@@ -24,7 +26,7 @@ def match(truth: ArrayLike, estimates: ArrayLike, gate_m: float = GATE_M) -> tup
     Returns each target's error in metres (K,) and the index of its estimate (K,). A target that
     is left without an estimate has an infinite error and the index -1.
     """
-    return match_distances(distances_m(truth, estimates), gate_m)
+    return _match_distances(_distances_m(truth, estimates), gate_m)
 
 
 def gospa(truth: ArrayLike, estimates: ArrayLike, cutoff_m: float = GATE_M) -> float:
@@ -32,7 +34,7 @@ def gospa(truth: ArrayLike, estimates: ArrayLike, cutoff_m: float = GATE_M) -> f
 
     GOSPA² = min over pairings of Σ d² + (c² / 2) (missed + false), where c is `cutoff_m`.
     """
-    return gospa_of_distances(distances_m(truth, estimates), cutoff_m)
+    return _gospa_of_distances(_distances_m(truth, estimates), cutoff_m)
 
 
 def interval(count: int, total: int) -> tuple[float, float]:
@@ -53,27 +55,26 @@ def interval(count: int, total: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def distances_m(truth: ArrayLike, estimates: ArrayLike) -> Floats:
-    """(K, E) distances. Either set may be empty."""
-    return cdist(np.asarray(truth).reshape(-1, 2), np.asarray(estimates).reshape(-1, 2))
+def score_scenes(truth: Floats, estimates: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:
+    """`match` and `gospa` for T scenes at once: errors (T, K), indices (T, K) and GOSPA (T,).
 
-
-def match_distances(distance_m: Floats, gate_m: float = GATE_M) -> tuple[Floats, Ints]:
-    """`match`, from the (K, E) distances."""
-    targets = len(distance_m)
-    # A pair outside the gate costs more than all pairs inside it, and its length only breaks ties.
-    outside = (targets + 1) * gate_m + 1e-9 * np.minimum(distance_m, ERROR_EDGES_M[-1])
-    rows, columns = linear_sum_assignment(np.where(distance_m <= gate_m, distance_m, outside))
-    errors_m, index = np.full(targets, np.inf), np.full(targets, -1)
-    errors_m[rows], index[rows] = distance_m[rows, columns], columns
-    return errors_m, index
-
-
-def gospa_of_distances(distance_m: Floats, cutoff_m: float = GATE_M) -> float:
-    """`gospa`, from the (K, E) distances."""
-    cost = np.minimum(distance_m, cutoff_m) ** 2
-    unpaired = abs(cost.shape[0] - cost.shape[1])
-    return float(cost[linear_sum_assignment(cost)].sum() + unpaired * cutoff_m**2 / 2) ** 0.5
+    Where every target's nearest estimate is its own and within the gate, no pairing can be better.
+    That is most scenes, and only the others need an assignment.
+    """
+    scenes, targets, _ = truth.shape
+    absent = np.full((targets, 2), np.inf)
+    stacked = np.array([one if len(one) == targets else absent for one in estimates])
+    distance_m = np.linalg.norm(truth[:, :, None] - stacked[:, None], axis=3)
+    errors_m = distance_m.min(axis=2, initial=np.inf)
+    index = distance_m.argmin(axis=2) if targets else np.empty((scenes, 0), dtype=np.int64)
+    gospa_m = np.linalg.norm(errors_m, axis=1)
+    plain = ((np.sort(index) == np.arange(targets)) & (errors_m <= GATE_M)).all(axis=1)
+    plain &= np.array([len(one) == targets for one in estimates])
+    for scene in np.flatnonzero(~plain):
+        distance_m = _distances_m(truth[scene], estimates[scene])
+        errors_m[scene], index[scene] = _match_distances(distance_m)
+        gospa_m[scene] = _gospa_of_distances(distance_m)
+    return errors_m, index, gospa_m
 
 
 def in_ellipse(offsets_m: Floats, covariances_m2: Floats) -> Bools:
@@ -110,3 +111,26 @@ def error_percentile(histogram: Ints, percent: float) -> float:
     if index == len(ERROR_EDGES_M):
         return np.inf
     return float(np.sqrt(ERROR_EDGES_M[index - 1] * ERROR_EDGES_M[index])) if index else 0.0
+
+
+def _distances_m(truth: ArrayLike, estimates: ArrayLike) -> Floats:
+    """(K, E) distances. Either set may be empty."""
+    return cdist(np.asarray(truth).reshape(-1, 2), np.asarray(estimates).reshape(-1, 2))
+
+
+def _match_distances(distance_m: Floats, gate_m: float = GATE_M) -> tuple[Floats, Ints]:
+    """`match`, from the (K, E) distances."""
+    targets = len(distance_m)
+    # A pair outside the gate costs more than all pairs inside it, and its length only breaks ties.
+    outside = (targets + 1) * gate_m + 1e-9 * np.minimum(distance_m, ERROR_EDGES_M[-1])
+    rows, columns = linear_sum_assignment(np.where(distance_m <= gate_m, distance_m, outside))
+    errors_m, index = np.full(targets, np.inf), np.full(targets, -1)
+    errors_m[rows], index[rows] = distance_m[rows, columns], columns
+    return errors_m, index
+
+
+def _gospa_of_distances(distance_m: Floats, cutoff_m: float = GATE_M) -> float:
+    """`gospa`, from the (K, E) distances."""
+    cost = np.minimum(distance_m, cutoff_m) ** 2
+    unpaired = abs(cost.shape[0] - cost.shape[1])
+    return float(cost[linear_sum_assignment(cost)].sum() + unpaired * cutoff_m**2 / 2) ** 0.5

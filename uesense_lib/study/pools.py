@@ -59,12 +59,13 @@ def local_pool(workers: int) -> Iterator[Pool]:
 def cluster_pool(address: str) -> Iterator[Pool]:
     """The workers of a Dask scheduler, which runs again any chunk whose worker is lost."""
     try:
-        from distributed import Client
+        from distributed import Client, comm
     except ImportError:
         raise InputError(
             "scheduler: Dask is not installed; install uesense with its extra `cluster`"
         ) from None
     try:
+        comm.get_address_host(address)  # a Client that is given no valid address hangs on closing
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: no Dask scheduler answers at {address!r}: {error}") from None

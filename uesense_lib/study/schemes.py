@@ -6,8 +6,9 @@ a pair of either and a dict of its own counters, or the counters alone.
 """
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -49,18 +50,31 @@ def inputs_of(scheme: Scheme) -> tuple[str, ...]:
 
 
 def split_answer(answer: Any) -> tuple[Fix | Floats | None, Mapping[str, Any]]:
-    """A scheme's answer as (a Fix, positions or None; its counters)."""
+    """A scheme's answer as (a Fix, positions or None; its counters). A NaN row is no estimate."""
     if isinstance(answer, dict):
         return None, answer
     counters: Mapping[str, Any] = {}
     if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict):
         answer, counters = answer
     if isinstance(answer, Fix):
-        return answer, counters
+        return _without_lost_targets(answer), counters
     positions = np.asarray(answer, dtype=float)
     if positions.size and positions.shape[1:] != (2,):
         got = "None" if answer is None else f"shape {positions.shape}"
         raise TypeError(
             f"a scheme returns a Fix, (K, 2) positions or a dict of counters, not {got}"
         )
-    return positions.reshape(-1, 2), counters
+    positions = positions.reshape(-1, 2)
+    return positions[np.isfinite(positions).all(axis=1)], counters
+
+
+def _without_lost_targets(fix: Fix) -> Fix:
+    shapes = [getattr(array, "shape", None) for array in (fix.targets, fix.covariances)]
+    if shapes != [(len(fix.targets), 2), (len(fix.targets), 2, 2)]:
+        raise TypeError(
+            f"a Fix has arrays of (K, 2) targets and (K, 2, 2) covariances, not {shapes}"
+        )
+    if math.isfinite(fix.targets.sum()):
+        return fix
+    kept = np.isfinite(fix.targets).all(axis=1)
+    return replace(fix, targets=fix.targets[kept], covariances=fix.covariances[kept])

@@ -1,5 +1,6 @@
 """What is kept of a scheme's trials: sums and histograms, whose size does not grow with them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -86,73 +87,93 @@ class Tally:
 
 
 class Scorer:
-    """Scores one scheme over one chunk. Whatever can wait is done once, for the whole chunk."""
+    """Collects one scheme's answers over a chunk, and scores them together, which is faster."""
 
     def __init__(self) -> None:
-        self.sums: dict[str, Any] = defaultdict(int)
-        self._failed_trials: list[int] = []
-        self._errors_m: list[Floats] = [np.empty(0)]
-        self._ellipses: list[tuple[Floats, Floats]] = []
-        self._ues: list[tuple[Floats, Floats, Floats]] = []
+        self.refused, self.cpu_s = 0, 0.0
+        self._indices: list[int] = []
+        self._scenes: list[Scene] = []
+        self._answers: list[Fix | Floats | None] = []
         self._counters: dict[str, list[Any]] = defaultdict(list)
 
-    def score(
+    def add(
         self, index: int, scene: Scene, answer: Fix | Floats | None, counters: Mapping[str, Any]
     ) -> None:
         """Count one trial. Without an answer, all of its targets are lost."""
-        self.sums["trials"] += 1
-        self.sums["redrawn"] += int(scene.redrawn)
-        self.sums["located"] += answer is not None
+        self._indices.append(index)
+        self._scenes.append(scene)
+        self._answers.append(answer)
         for name, value in counters.items():
             if value is not None:
-                self._counters[str(name)].append(np.array(value).ravel())
-        positions = answer.targets if isinstance(answer, Fix) else answer
-        positions = np.empty((0, 2)) if positions is None else positions
-        finite = np.isfinite(positions).all(axis=1)
-        positions = positions[finite]
-        chosen = self._score_positions(index, scene.targets, positions)
-        if isinstance(answer, Fix):
-            self.sums["scenes_warning"] += bool(answer.warnings)
-            self._ues.append((scene.ues, scene.reported_ues, answer.ue_positions))
-            paired = chosen >= 0
-            offsets_m = positions[chosen[paired]] - scene.targets[paired]
-            self._ellipses.append((offsets_m, answer.covariances[finite][chosen[paired]]))
-
-    def _score_positions(self, index: int, truth: Floats, positions: Floats) -> Ints:
-        distance_m = metrics.distances_m(truth, positions)
-        errors_m, chosen = metrics.match_distances(distance_m)
-        found = int(np.count_nonzero(errors_m <= metrics.GATE_M))
-        self._errors_m.append(errors_m)
-        self.sums["true_targets"] += len(truth)
-        self.sums["missed"] += len(truth) - found
-        self.sums["false"] += len(positions) - found
-        self.sums["scenes_missing"] += found < len(truth)
-        self.sums["scenes_reporting"] += len(positions) > 0
-        self.sums["gospa_m"] += metrics.gospa_of_distances(distance_m)
-        if found < max(distance_m.shape):
-            self._failed_trials.append(index)
-        return chosen
+                self._counters[str(name)] += np.asarray(value).ravel().tolist()
 
     def tally(self) -> Tally:
-        tally = Tally(dict(self.sums), _sparse(np.concatenate(self._errors_m)))
-        tally.failed_trials = self._failed_trials[:FAILURES_KEPT]
-        if self._ues:
-            offsets_m, covariances = map(np.concatenate, zip(*self._ellipses, strict=True))
-            known = np.isfinite(covariances).all(axis=(1, 2))
-            inside = metrics.in_ellipse(offsets_m[known], covariances[known])
-            tally.sums |= {"in_ellipse": int(inside.sum()), "with_ellipse": len(inside)}
-            true, reported, corrected = map(np.concatenate, zip(*self._ues, strict=True))
-            bad = np.linalg.norm(reported - true, axis=1) > BAD_UE_M
-            tally.bad_ue_errors = _sparse(np.linalg.norm(corrected - true, axis=1)[bad])
-        for name, arrays in self._counters.items():
-            values = np.concatenate([array for array in arrays if array.size] or arrays)
-            if values.dtype.kind not in "biuf":
+        tally = Tally()
+        tally.sums = {
+            "trials": len(self._scenes),
+            "refused": self.refused,
+            "cpu_s": self.cpu_s,
+            "redrawn": sum(int(scene.redrawn) for scene in self._scenes),
+            "located": sum(answer is not None for answer in self._answers),
+        }
+        truth = np.array([scene.targets for scene in self._scenes])
+        chosen = self._score_positions(tally, truth)
+        self._score_fixes(tally, truth, chosen)
+        for name, values in self._counters.items():
+            if not all(isinstance(value, int | float) for value in values):
                 raise TypeError(f"the counter {name!r} must be a boolean or a real number")
-            values = values[np.isfinite(values)]
-            tally.counter_sums[name] = sum(values.tolist())  # Python's integers cannot overflow
-            tally.counter_totals[name] = len(values)
-            tally.numeric_counters[name] = 0 if values.dtype == bool else len(values)
+            finite = [value for value in values if math.isfinite(value)]
+            tally.counter_sums[name], tally.counter_totals[name] = sum(finite), len(finite)
+            tally.numeric_counters[name] = sum(not isinstance(value, bool) for value in values)
         return tally
+
+    def _score_positions(self, tally: Tally, truth: Floats) -> Ints:
+        """Returns the row of the answer that each target (T, K) is paired with, or -1."""
+        estimates = [_positions(answer) for answer in self._answers]
+        errors_m, chosen, gospa_m = metrics.score_scenes(truth, estimates)
+        found = (errors_m <= metrics.GATE_M).sum(axis=1)
+        reported = np.array([len(one) for one in estimates])
+        missed, false = truth.shape[1] - found, reported - found
+        tally.sums |= {
+            "true_targets": errors_m.size,
+            "missed": int(missed.sum()),
+            "false": int(false.sum()),
+            "scenes_missing": int((missed > 0).sum()),
+            "scenes_reporting": int((reported > 0).sum()),
+            "gospa_m": float(gospa_m.sum()),
+        }
+        tally.errors = _sparse(errors_m)
+        tally.failed_trials = np.array(self._indices)[missed + false > 0][:FAILURES_KEPT].tolist()
+        return chosen
+
+    def _score_fixes(self, tally: Tally, truth: Floats, chosen: Ints) -> None:
+        fixes = {row: fix for row, fix in enumerate(self._answers) if isinstance(fix, Fix)}
+        if not fixes:
+            return
+        truth, chosen = truth[list(fixes)], chosen[list(fixes)]
+        first_rows = np.cumsum([0, *(len(fix.targets) for fix in fixes.values())])[:-1]
+        rows = (chosen + first_rows[:, None])[chosen >= 0]
+        offsets_m = (
+            np.concatenate([fix.targets for fix in fixes.values()])[rows] - truth[chosen >= 0]
+        )
+        covariances = np.concatenate([fix.covariances for fix in fixes.values()])[rows]
+        known = np.isfinite(covariances).all(axis=(1, 2))
+        tally.sums |= {
+            "in_ellipse": int(metrics.in_ellipse(offsets_m[known], covariances[known]).sum()),
+            "with_ellipse": int(known.sum()),
+            "scenes_warning": sum(bool(fix.warnings) for fix in fixes.values()),
+        }
+        true = np.array([self._scenes[row].ues for row in fixes])
+        reported = np.array([self._scenes[row].reported_ues for row in fixes])
+        corrected = np.array([fix.ue_positions for fix in fixes.values()])
+        bad = np.linalg.norm(reported - true, axis=2) > BAD_UE_M
+        tally.bad_ue_errors = _sparse(np.linalg.norm(corrected - true, axis=2)[bad])
+
+
+def _positions(answer: Fix | Floats | None) -> Floats:
+    if isinstance(answer, Fix):
+        return answer.targets
+    return np.empty((0, 2)) if answer is None else answer
 
 
 def _rate(name: str, count: int, total: int) -> dict[str, Any]:
