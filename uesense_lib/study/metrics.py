@@ -70,7 +70,7 @@ def score_scenes(truth: Floats, estimates: Sequence[Floats]) -> tuple[Floats, In
     gospa_m = np.linalg.norm(errors_m, axis=1)
     plain = ((np.sort(index) == np.arange(targets)) & (errors_m <= GATE_M)).all(axis=1)
     plain &= np.array([len(one) == targets for one in estimates])
-    for scene in np.flatnonzero(~plain):
+    for scene in np.flatnonzero(~plain).tolist():
         distance_m = _distances_m(truth[scene], estimates[scene])
         errors_m[scene], index[scene] = _match_distances(distance_m)
         gospa_m[scene] = _gospa_of_distances(distance_m)
