@@ -38,49 +38,63 @@ def find_echoes(
     band: Band, response: Complexes, background: Complexes | None, is_monostatic: bool
 ) -> Echoes | None:
     """The echoes of one link, or None if it heard nothing."""
-    clutter = None
     if background is not None:
         clutter = _fit_alone(band, background, is_monostatic, FIRST_LOOK)
-    if background is None or clutter is None:
-        fit = _fit_alone(band, response, is_monostatic, FIRST_LOOK)
-        if fit and not fit.is_complete:
-            fit = _fit_alone(band, response, is_monostatic, MOST_PATHS)
-        if fit is None:
-            return None
-        is_echo = (
-            squared(fit.gains) > band.threshold / 3 * fit.noise
-        )  # the reference is never pruned
-    elif found := fit_over_background(response, clutter, is_monostatic):
-        fit, is_echo = found
-    else:
+        if clutter is not None:
+            return _over_background(response, background, clutter, is_monostatic)
+    fit = _fit_alone(band, response, is_monostatic, FIRST_LOOK)
+    if fit and not fit.is_complete:
+        fit = _fit_alone(band, response, is_monostatic, MOST_PATHS)
+    if fit is None:
         return None
+    # The reference is never pruned, so it may have faded.
+    is_echo = squared(fit.gains) > band.threshold / 3 * fit.noise
+    if is_monostatic:
+        return _after_transmission(fit, is_echo)
+    direct = first_arrival(fit)
+    is_echo[direct] = False
+    # Through a filter the echoes show at half their gain.
+    energy = arrival_energy(fit, direct) / (1 if fit.band is band else 4)
+    return _after_arrival(fit, is_echo, fit.delays[direct], fit.variances_from(direct), energy)
 
+
+def _over_background(
+    response: Complexes, background: Complexes, clutter: LinkFit, is_monostatic: bool
+) -> Echoes | None:
+    found = fit_over_background(response, clutter, is_monostatic)
+    if found is None:
+        return None
+    fit, is_echo = found
     if is_monostatic:
-        zero, variances, energy = -fit.origin, fit.covariance.diagonal(), np.nan
-    elif background is None or clutter is None:
-        direct = first_arrival(fit)
-        zero, variances = fit.delays[direct], fit.variances_from(direct)
-        is_echo[direct] = False
-        # Through a filter the echoes show at half their gain.
-        energy = arrival_energy(fit, direct) / (1 if fit.band is band else 4)
-    else:
-        arrival, variance, energy = background_arrival(clutter, background)
-        energy *= abs(fit.gains[0]) ** 2
-        zero, variances = fit.delays[0] + arrival, fit.variances_from(0) + variance
-    deviations = np.sqrt(np.maximum(variances, FINEST_DEVIATION**2))
-    margin = max(PRECURSORS * band.taps, 1)
-    delays = (fit.delays - zero + margin) % band.taps - margin
-    if is_monostatic:
-        is_echo &= ~_is_leakage(delays, deviations)
-        delays %= band.taps
-    else:
-        # Very near the direct path, an echo fits almost as well before it as after it.
-        is_echo &= delays > -3 * deviations
-        delays = np.abs(delays)
-        deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
-    return Echoes(
-        *_without_blurs(fit, is_echo, delays, deviations), zero, energy / fit.noise, fit, is_echo
-    )
+        return _after_transmission(fit, is_echo)
+    delay, variance, energy = background_arrival(clutter, background)
+    zero, variances = fit.delays[0] + delay, fit.variances_from(0) + variance
+    return _after_arrival(fit, is_echo, zero, variances, energy * abs(fit.gains[0]) ** 2)
+
+
+def _after_transmission(fit: LinkFit, is_echo: Bools) -> Echoes:
+    delays, deviations = _measure(fit, -fit.origin, fit.covariance.diagonal())
+    is_echo = is_echo & ~_is_leakage(delays, deviations)
+    columns = _without_blurs(fit, is_echo, delays % fit.band.taps, deviations)
+    return Echoes(*columns, -fit.origin, np.nan, fit, is_echo)
+
+
+def _after_arrival(
+    fit: LinkFit, is_echo: Bools, zero: float, variances: Floats, direct_energy: float
+) -> Echoes:
+    delays, deviations = _measure(fit, zero, variances)
+    # Very near the direct path, an echo fits almost as well before it as after it.
+    is_echo = is_echo & (delays > -3 * deviations)
+    deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
+    columns = _without_blurs(fit, is_echo, np.abs(delays), deviations)
+    return Echoes(*columns, zero, direct_energy / fit.noise, fit, is_echo)
+
+
+def _measure(fit: LinkFit, zero: float, variances: Floats) -> tuple[Floats, Floats]:
+    """Each path's delay after `zero`, negative if just before it, and its deviation."""
+    margin = max(PRECURSORS * fit.band.taps, 1)
+    delays = (fit.delays - zero + margin) % fit.band.taps - margin
+    return delays, np.sqrt(np.maximum(variances, FINEST_DEVIATION**2))
 
 
 def _fit_alone(band: Band, response: Complexes, is_monostatic: bool, most: int) -> LinkFit | None:

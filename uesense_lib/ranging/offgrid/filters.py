@@ -53,7 +53,7 @@ def _may_be_filtered(fit: LinkFit) -> bool:
 
 
 def _is_product(fit: LinkFit) -> Bools:
-    """Which paths the expansion's next term, E², explains: at the sum of two stronger ones' delays."""
+    """Which paths are the expansion's next term, E², at the sum of two stronger ones' delays."""
     delays, sizes = fit.delays - fit.delays[0], np.abs(fit.gains)
     apart = np.abs(delays) > 1
     is_product = np.zeros(len(delays), bool)

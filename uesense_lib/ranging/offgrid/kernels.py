@@ -147,7 +147,7 @@ def fft_input(template: Complexes, values: Complexes, window: Complexes, size: i
 def smoothed_power(table: Complexes, scale: float) -> Floats:
     """scale · |table smoothed by 1, 4, 6, 4, 1|² at whole taps: a tapered profile without an FFT.
 
-    The smoothing's response, (2 cos(ω / 2))⁴, times the table's emphasis is much like a Hann window.
+    The smoothing's response, (2 cos(ω / 2))⁴, times the table's emphasis is close to a Hann window.
     """
     power = np.empty(len(table) // 2)
     for tap in range(len(power)):
