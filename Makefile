@@ -5,6 +5,7 @@ INSTALLED := .venv/installed
 
 # This environment's kernel comes before any "python3" kernel of the user's.
 export JUPYTER_PATH := $(CURDIR)/.venv/share/jupyter
+unexport MPLBACKEND
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 .PHONY: help figures paper test lint lab bench outputs wheel kernels kernels-joint kernels-paper

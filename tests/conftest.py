@@ -1,12 +1,12 @@
 """Settings and fixtures that the tests share."""
 
-import os
 import textwrap
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("MPLBACKEND", "Agg")
+matplotlib.use("Agg")  # not through the environment, which nbval's kernels would inherit
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
