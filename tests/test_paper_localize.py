@@ -183,6 +183,12 @@ def test_a_search_too_large_is_refused_with_its_size():
         localize(ranges, "paper")
 
 
+def test_too_many_associations_of_few_ues_are_refused_too():
+    ranges = Trial(Setup(targets=25, ineffective_ues=0, sampling="all"), 1, 0).ranges
+    with pytest.raises(InputError, match=r"too large.*partial associations.*joint"):
+        localize(ranges, "paper")
+
+
 def test_a_physical_capture_is_refused_with_the_cause_and_the_way_out():
     with pytest.raises(InputError, match=r"too large.*between taps.*joint"):
         localize(Trial(Setup(channel="physical"), 1, 0).capture, "paper")

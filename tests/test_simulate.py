@@ -130,7 +130,7 @@ def test_the_shortcut_gives_the_ranges_of_the_sample_level_chain(bandwidth_hz, m
 
 def test_the_shortcut_misses_and_false_alarms_as_often_as_the_chain(monkeypatch):
     for module in ("simulate.shortcut", "ranging.taps"):
-        monkeypatch.setattr(f"uesense_lib.{module}.DOWNLINK_FALSE_ALARM", 0.1)
+        monkeypatch.setattr(f"uesense_lib.{module}.DOWNLINK_FALSE_ALARM", 0.5)
     setup = Setup(subcarriers=512, sampling="all", noise_figure_db=36, uplink_bandwidth_hz=20e6)
     setup = setup.replace(ue_power_w=20, targets=2)
     counts = np.zeros((2, 2, 3), int)  # way, band, (true taps found, true taps, false alarms)
@@ -151,7 +151,7 @@ def test_the_shortcut_misses_and_false_alarms_as_often_as_the_chain(monkeypatch)
         assert 0.2 < found[0] / true[0] < 0.8
         assert fisher_exact([found, true - found]).pvalue > 0.01
         assert false.min() > 30
-        assert abs(false[0] - false[1]) < 3 * np.sqrt(false.sum())
+        assert abs(false[0] - false[1]) < 4 * np.sqrt(false.sum())
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The sample-level chain: OFDM symbols with a cyclic prefix through multipath, STO and noise."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import fft
@@ -25,7 +26,7 @@ def sampled_capture(scene: Scene, setup: Setup, rng: np.random.Generator) -> Cap
     early = setup.max_sto_taps
     prefix = prefix_taps(setup)
     samples = _propagate(symbols, prefix, paths.delay_taps, gains)
-    received = _demodulate(samples + unit_noise(samples.shape, rng), prefix, early)
+    received = _receive(samples, prefix, early, rng)
     uplink = {} if setup.uplink_bandwidth_hz is None else _sampled_uplink(scene, setup, rng)
     return as_capture(scene, setup, received, pilots=symbols[1], **uplink)
 
@@ -47,12 +48,15 @@ def _sampled_uplink(scene: Scene, setup: Setup, rng: np.random.Generator) -> dic
     early = math.ceil(2 * setup.max_sto_taps * setup.tap_m / setup.uplink_tap_m)
     prefix = math.ceil(setup.longest_path_m / setup.uplink_tap_m) + 2 * early
     symbols = uplink_combs(setup)[:, None] * qpsk((setup.ues, 3, setup.uplink_subcarriers), rng)
-    samples = unit_noise((setup.ues, 3 * (prefix + setup.uplink_subcarriers)), rng)
+    samples = np.zeros((setup.ues, 3 * (prefix + setup.uplink_subcarriers)), complex)
     for sender in range(setup.ues):
         paths = uplink_paths(scene, setup, sender)
         gains = paths.amplitudes(rng) / math.sqrt(setup.uplink_subcarriers / setup.ues)
         samples += _propagate(symbols[sender], prefix, paths.delay_taps, gains)
-    return {"uplink_responses": _demodulate(samples, prefix, early), "uplink_pilots": symbols[:, 1]}
+    return {
+        "uplink_responses": _receive(samples, prefix, early, rng),
+        "uplink_pilots": symbols[:, 1],
+    }
 
 
 def _propagate(symbols: Complexes, prefix: int, delay_taps: Floats, gains: Complexes) -> Complexes:
@@ -60,17 +64,22 @@ def _propagate(symbols: Complexes, prefix: int, delay_taps: Floats, gains: Compl
     subcarriers = symbols.shape[1]
     with_prefix = np.arange(-prefix, subcarriers) % subcarriers
     samples = np.zeros((len(gains), len(symbols) * len(with_prefix)), complex)
-    for (link, path), delay in np.ndenumerate(delay_taps):
+
+    @cache
+    def sent(advance: float) -> Complexes:
         # A symbol is a sum of tones, so it can be sampled exactly between the sender's instants.
+        ramp = np.exp(2j * np.pi * np.arange(subcarriers) * advance / subcarriers)
+        return fft.ifft(symbols * ramp, norm="ortho")[:, with_prefix].ravel()
+
+    for (link, path), delay in np.ndenumerate(delay_taps):
         whole = math.ceil(delay)
-        ramp = np.exp(2j * np.pi * np.arange(subcarriers) * (whole - delay) / subcarriers)
-        sent = fft.ifft(symbols * ramp, norm="ortho")[:, with_prefix].ravel()
-        samples[link] += gains[link, path] * np.roll(sent, whole)
+        samples[link] += gains[link, path] * np.roll(sent(whole - delay), whole)
     return samples
 
 
-def _demodulate(samples: Complexes, prefix: int, early: int) -> Complexes:
-    """The FFT of the middle symbol, from a window opened `early` samples inside its prefix."""
+def _receive(samples: Complexes, prefix: int, early: int, rng: np.random.Generator) -> Complexes:
+    """The FFT of the middle symbol plus noise, with the window opened `early` samples early."""
     period = samples.shape[1] // 3
     window = samples[:, period + prefix - early : 2 * period - early]
+    window = window + unit_noise(window.shape, rng)
     return fft.fft(np.roll(window, -early, axis=1), norm="ortho")

@@ -43,7 +43,7 @@ def solve(problem: Problem) -> Solution:
         return _solution(problem, _no_choices(problem))
     if problem.tables.shape[2] ** ues * targets * ues**2 > MOST_FITS or targets > MOST_TARGETS:
         echoes = (~np.isnan(problem.tables[:, 1:])).sum(axis=2).max(axis=0)
-        refuse_if_too_large(targets, echoes.tolist(), problem.warnings)
+        refuse_if_too_large(targets, echoes.tolist())
     return _locate_one(problem) if targets == 1 else _locate_many(problem, ues)
 
 

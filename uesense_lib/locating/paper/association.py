@@ -15,7 +15,7 @@ from .fit import X, Y, distance_to, fit_target
 from .problem import SearchTooLarge
 from .pruning import UNUSED, chosen_ranges, fitting_choices
 
-MOST_VISITS = 3_000_000  # about a second
+MOST_VISITS = 30_000_000  # about a second
 FORBIDDEN = 1e9  # the cost of a pairing that the table rules out
 
 
@@ -34,7 +34,7 @@ def associate(anchors: Floats, tables: Floats, gate_m2: float) -> Ints:
                 f"search too large: the paper's method would "
                 f"visit over {MOST_VISITS:,} partial associations of "
                 f"{len(tables)} targets with three anchors ({len(options):,} pairs of echoes pass "
-                'the gate); use method="joint"'
+                "the gate)"
             )
         if total < math.inf:
             return choices

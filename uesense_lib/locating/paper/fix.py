@@ -6,7 +6,7 @@ from ...basics import Bools, Floats
 from ...records import Fix, Ranges
 from .algorithm import Solution, solve
 from .fit import HEIGHT, WEIGHT
-from .problem import GOOD_GPS_M, Problem, Tuning, pose
+from .problem import GOOD_GPS_M, Problem, SearchTooLarge, Tuning, pose
 from .pruning import UNUSED
 
 MIRROR_SPREAD = 3.0  # in range errors: anchors this close to one line cannot tell its sides apart
@@ -18,8 +18,12 @@ def locate_as_paper(ranges: Ranges, tuning: Tuning | None = None) -> Fix:
     UE positions are accepted or rejected, never corrected, and `ue_accuracy_m` is not used.
     Raises `InputError` if the search would be too large to finish.
     """
-    problem = pose(ranges, tuning or Tuning())
-    solution = solve(problem)
+    try:
+        problem = pose(ranges, tuning or Tuning())
+        solution = solve(problem)
+    except SearchTooLarge as error:
+        advice = ranges.warnings or ['the "joint" method has no such search']
+        raise SearchTooLarge("; ".join([str(error), *advice])) from None
     placed = solution.choices[:, 0] != UNUSED
     covariances = [
         _covariance(problem, position, choice != UNUSED)

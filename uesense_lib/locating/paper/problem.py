@@ -74,7 +74,6 @@ class Problem(NamedTuple):
     uplink_step_m: float  # how finely they are measured
     accuracy_m: float  # of a typical range at a UE
     tuning: Tuning  # for that accuracy
-    warnings: tuple[str, ...]  # from Phase I
 
 
 def pose(ranges: Ranges, tuning: Tuning) -> Problem:
@@ -91,14 +90,14 @@ def pose(ranges: Ranges, tuning: Tuning) -> Problem:
         range_m[excess] += direct_m[ranges.anchor[excess]]
     counts = np.bincount(row, minlength=len(anchors)).tolist()
     if counts[0] * len(counts) * max(counts) ** 2 > MOST_TABLE_WORK:
-        refuse_if_too_large(counts[0], counts[1:], ranges.warnings)
+        refuse_if_too_large(counts[0], counts[1:])
     order = np.argsort(-range_m)
     tables, uplink_m = _tables(row[order], own[order], range_m[order], len(anchors))
     uplink = own & (row > 0)
     accuracy_m = _typical(ranges.accuracy_m, uplink if own.all() else ~own, PAPER_ACCURACY_M)
     step_m = math.sqrt(12) * _typical(ranges.accuracy_m, uplink, 0.0)
     tuning = tuning.for_accuracy(accuracy_m)
-    return Problem(anchors, tables, uplink_m, step_m, accuracy_m, tuning, ranges.warnings)
+    return Problem(anchors, tables, uplink_m, step_m, accuracy_m, tuning)
 
 
 def anchor_table(ranges: Ranges, bs_weight: float) -> Floats:
@@ -116,20 +115,19 @@ def anchor_table(ranges: Ranges, bs_weight: float) -> Floats:
     return anchors
 
 
-def refuse_if_too_large(targets: int, echoes: list[int], causes: tuple[str, ...]) -> None:
+def refuse_if_too_large(targets: int, echoes: list[int]) -> None:
     """Raise `SearchTooLarge` if Algorithm 2, as printed, could need over MOST_FITS fits."""
     echoes = [count for count in echoes if count]
     hypotheses, ues = math.prod(echoes), len(echoes)
     fits = targets * hypotheses * (1 + (ues - 2) * (ues + 3) // 2)
     if ues >= 2 and (fits > MOST_FITS or targets > MOST_TARGETS):
-        size = (
+        raise SearchTooLarge(
             f"search too large: with {targets:,} BS ranges and up to {max(echoes):,} echoes at "
             f"each of {ues} UEs, the paper's method would try {Decimal(hypotheses):.2g} "
             f"associations a target and up to {Decimal(fits):.2g} fits "
             f"(limits: {MOST_TARGETS} targets, "
             f"{Decimal(MOST_FITS):.1g} fits)"
         )
-        raise SearchTooLarge("; ".join([size, *causes, 'use method="joint"']))
 
 
 def _typical(accuracy_m: Floats | None, rows: Bools, default: float) -> float:
