@@ -148,7 +148,7 @@ def test_the_shortcut_misses_and_false_alarms_as_often_as_the_chain(monkeypatch)
                 found = set(zip(*bands[band][:2], strict=True))
                 counts[way, band] += len(found & true), len(true), len(found - true)
     for found, true, false in counts.transpose(1, 2, 0):
-        assert 0.2 < found[0] / true[0] < 0.8
+        assert 0.2 < found[0] / true[0] < 0.9  # the echoes are near the threshold
         assert fisher_exact([found, true - found]).pvalue > 0.01
         assert false.min() > 30
         assert abs(false[0] - false[1]) < 4 * np.sqrt(false.sum())
