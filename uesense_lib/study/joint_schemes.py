@@ -12,7 +12,7 @@ from ..basics import Floats
 from ..locating.joint.explanation import fitted
 from ..locating.joint.kernels.placing import CLAIMED, WILD
 from ..locating.joint.kernels.state import MISSED, Hypothesis
-from ..locating.joint.model import CLEAN, pose
+from ..locating.joint.model import CLEAN, pose, predicted_ranges
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Capture, Fix, Ranges
@@ -58,11 +58,10 @@ def oracle(capture: Capture, scene: Scene) -> Floats:
     """The joint fit, started at the truth and given the true association and the good UEs."""
     problem = pose(offgrid_ranges(capture), CLEAN, capture.ue_accuracy_m)
     targets, ues = scene.targets - scene.bs, scene.ues - scene.bs
-    outward_m, anchors = np.linalg.norm(targets, axis=1), ues[problem.link_ue]
-    true_m = np.linalg.norm(targets - anchors[:, None], axis=2)
-    true_m += problem.via_bs[:, None] * outward_m
-    true_m -= (problem.less_direct * np.linalg.norm(anchors, axis=1))[:, None]
-    true_m = np.vstack([true_m, outward_m])  # the BS's link comes last
+    outward_m = np.linalg.norm(targets, axis=1)
+    true_m = np.vstack(
+        [predicted_ranges(problem, targets, ues), outward_m]
+    )  # the BS's link comes last
     echo, blur = np.full(true_m.shape, MISSED), np.zeros(true_m.shape)
     for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
         if start < stop:

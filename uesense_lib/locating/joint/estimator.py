@@ -1,9 +1,14 @@
-"""From ranges to a fix: try each kind of surroundings, and report the best-supported."""
+"""From ranges to a fix: try each kind of surroundings, and report the best supported."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ...basics import Floats
 from ...records import Fix, Ranges
-from .explanation import Explanation
+from .finding import Finding, nothing, summarise
+from .ghosts import bounce_ghosts, wall_ghosts
+from .kernels.state import Problem
 from .model import (
     CLEAN,
     CLUTTERED,
@@ -15,36 +20,82 @@ from .model import (
     clutter_log_likelihood,
     pose,
 )
-from .report import report
+from .report import ENOUGH_UES, report
 from .search import complete, search
+from .street import survey
+
+GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
+UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
 
 
-def explain(ranges: Ranges) -> tuple[Channel, list[Explanation]]:
-    """The channel with the highest evidence, and its explanations, best first."""
+class Verdict(NamedTuple):
+    """How well one channel model accounts for all the echoes."""
+
+    log_likelihood: float
+    channel: Channel
+    problem: Problem
+    finding: Finding | None
+    complete: bool  # nothing is left for another model to explain
+
+
+def well_anchored(finding: Finding) -> bool:
+    """Distrusting most UEs can explain anything, so such an answer needs a second opinion."""
+    return bool(finding.trusted.sum() >= max(ENOUGH_UES, finding.used.sum() / 3))
+
+
+def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: float) -> Verdict:
+    problem = pose(ranges, channel, claimed_m)
+    baseline = clutter_log_likelihood(problem, channel)
+    if len(problem.link_ue) == 0:
+        return Verdict(baseline, channel, problem, None, True)
+    if channel is STREET:
+        evidence, finding = survey(problem, channel, ranges.direct_snr_db)
+        return Verdict(baseline + evidence, channel, problem, finding, False)
+    found = search(problem, channel, to_beat - baseline)
+    if not found or found[0].evidence < 0:
+        return Verdict(baseline, channel, problem, None, False)
+    ghosts = bounce_ghosts(problem, found[0].scene)
+    evidence = found[0].evidence - GHOST_NATS * ghosts
+    finding = summarise(found)
+    is_complete = complete(found[0]) and not ghosts and well_anchored(finding)
+    return Verdict(baseline + evidence, channel, problem, finding, is_complete)
+
+
+def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.inf) -> Verdict:
+    """Try the channels in turn, until one leaves nothing unexplained."""
     unstated = ranges.accuracy_m is None or bool(np.isnan(ranges.accuracy_m).any())
-    claims = [ranges.ue_accuracy_m]
-    if ranges.ue_accuracy_m is None:
-        claims.append(np.full(len(ranges.ue_positions), PHONE_M))
-    best: tuple[float, Channel, list[Explanation]] = (-np.inf, CLEAN, [])
-    for handicap, claimed_m in zip((0.0, 3.0), claims, strict=False):
-        for channel in (CLEAN, *COARSE[: 3 * unstated], CLUTTERED, GROUND, STREET):
-            problem = pose(ranges, channel, claimed_m)
-            found = search(problem, channel) if len(problem.link_ue) else []
-            evidence = max(found[0].evidence, 0.0) if found else 0.0
-            evidence += clutter_log_likelihood(problem, channel) - handicap
-            if evidence > best[0]:
-                best = (evidence, channel, found)
-            if best[2] and complete(best[2][0]) and (not unstated or channel is COARSE[-1]):
-                break
-        if best[2] and best[2][0].trusted.sum() >= max(3, (best[2][0].ue_echoes > 0).sum() / 3):
+    # Coarse ranges can look complete under a model that blames their errors on the UEs.
+    always = (CLEAN, *COARSE) if unstated else (CLEAN,)
+    best = judge(ranges, CLEAN, claimed_m, to_beat)
+    for channel in (*always[1:], STREET, GROUND, CLUTTERED):
+        if best.complete and channel not in always:
             break
-    return best[1:]
+        verdict = judge(ranges, channel, claimed_m, max(to_beat, best.log_likelihood))
+        best = max(best, verdict, key=lambda each: each.log_likelihood)
+    return best
+
+
+def explain(ranges: Ranges) -> Verdict:
+    """The best verdict. UEs that claim no accuracy, and mostly fail, are tried as phones."""
+    best = best_verdict(ranges, ranges.ue_accuracy_m)
+    if ranges.ue_accuracy_m is None and not (best.finding and well_anchored(best.finding)):
+        to_beat = best.log_likelihood + UNCLAIMED_PHONES_NATS
+        as_phones = best_verdict(ranges, np.full(len(ranges.ue_positions), PHONE_M), to_beat)
+        if as_phones.log_likelihood > to_beat:
+            return as_phones
+    return best
 
 
 def locate_jointly(ranges: Ranges) -> Fix:
-    """Find the targets, and correct the UEs, from unlabelled ranges.
+    """Find the targets, and correct the UEs, from ranges that name no target.
 
     Needs neither the number of targets nor which UEs are good. Targets are points at one known
-    height; `docs/joint.md` has the model and its limits.
+    height; docs/joint.md has the model and its limits.
     """
-    return report(ranges, *explain(ranges))
+    verdict = explain(ranges)
+    finding = verdict.finding or nothing(len(ranges.ue_positions))
+    kept = np.ones(len(finding.targets), bool)
+    if not verdict.complete:
+        ues = verdict.problem.reported + finding.ues
+        kept = ~wall_ghosts(verdict.problem, finding.targets, finding.bs_echo, ues)
+    return report(ranges, finding, kept)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ...basics import Bools, Floats
+from .ghosts import close_behind
 from .kernels.fitting import fit
 from .kernels.placing import CLAIMED, place_all
 from .kernels.state import MISSED, Hypothesis, Problem
 from .model import TARGETS_PER_M2, TRUSTED_GRADES, Channel
 
-GHOST_M = 2.5  # how far behind a target its ground-bounce copies can put a ghost
 LOG_SHARED_M = math.log(0.05)  # the span of BS range within which two echoes merge
 TIGHTENING = 4.0
 ROUGH_STEPS, FINAL_STEPS = 4, 12
@@ -92,12 +92,6 @@ def keeping(scene: Hypothesis, targets: Bools | slice = slice(None)) -> Hypothes
         scene.grade.copy(),
         scene.ue_log_weight.copy(),
     )
-
-
-def close_behind(polar: Floats) -> Bools:
-    """(K, K): whether target i is next to target j, and further from the BS."""
-    places = polar[:, 0] * np.exp(1j * polar[:, 1])
-    return (np.abs(places[:, None] - places) < GHOST_M) & (polar[:, :1] > polar[:, 0])
 
 
 def fitted(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation:

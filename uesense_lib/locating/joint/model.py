@@ -5,13 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Floats, Ints
+from ...basics import Floats, InputError, Ints
 from ...records import BS, Ranges
 from .kernels.state import Problem
 
 TARGETS_PER_M2 = 3e-4
 SPAN_M = 150.0  # over which unrelated echoes are spread
-DENSEST_PER_M = 2.0  # closer echoes would not be resolved
+MOST_ROWS = 256  # of one kind from one anchor
+# Mean and deviation of strengths: below the link's strongest, and for a copy below its original.
+OWN_DB, STRAY_DB, COPY_DB = (-4.0, 10.0), (-12.0, 11.0), (-8.0, 8.0)
 BLUR_DEVIATIONS, WIDEST_BLUR_M = 10.0, 2.0  # the error of two echoes, merged
 UNSTATED_ACCURACY_M = 0.005  # the least that is assumed; coarser channels are tried as well
 
@@ -32,6 +34,7 @@ class Channel:
     floor_m: float  # range error that noise does not explain
     detection: float  # probability that a link lists a target's own echo
     clutter: float  # share of a link's echoes that come from nowhere
+    strays: float = 0.0  # and how many more do, however long the list
     copies: float = 0.0  # reflected copies that trail each echo
     trail_m: float = 1.0  # and by how much, on average
     useless: float = 0.003  # probability that a UE's echoes are of no use: no direct path, say
@@ -42,7 +45,9 @@ class Channel:
 CLEAN = Channel(floor_m=0.002, detection=0.99, clutter=0.02)
 CLUTTERED = Channel(floor_m=0.01, detection=0.85, clutter=0.4, useless=0.05)
 GROUND = Channel(0.08, 0.95, 0.03, copies=0.7, trail_m=0.8, useless=0.02, blur_m=0.25, blurred=0.2)
-STREET = Channel(0.05, 0.7, 0.14, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.15)
+STREET = Channel(
+    0.025, 0.48, 0.11, 1.1, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.15
+)
 COARSE = tuple(Channel(floor, 0.95, 0.05, blur_m=2 * floor) for floor in (0.06, 0.3, 1.2))
 
 # The kinds of range, in the order that links take, as (via_bs, less_direct).
@@ -66,21 +71,42 @@ def gps_grades(claimed_m: Floats | None, ues: int) -> tuple[Floats, Floats]:
     return variance, np.log(weights) + np.zeros((ues, 1))
 
 
+def normal(values: Floats, mean: float, deviation: float) -> Floats:
+    """The Gaussian density, with a floor: strengths are never that telling. NaN says nothing."""
+    density = np.exp(-0.5 * ((values - mean) / deviation) ** 2) + 1e-4
+    return np.where(np.isnan(values), 1.0, density / (np.sqrt(2 * np.pi) * deviation))
+
+
+def below_strongest_db(snr_db: Floats, first_echo: Ints) -> Floats:
+    counts = np.diff(first_echo)
+    starts = first_echo[:-1][counts > 0]
+    return snr_db - np.repeat(np.maximum.reduceat(snr_db, starts), counts[counts > 0])
+
+
+def usual_strength(snr_db: Floats, first_echo: Ints) -> Floats:
+    """The density, per dB, of each echo's strength if it is some target's own."""
+    return normal(below_strongest_db(snr_db, first_echo), *OWN_DB)
+
+
 def clutter_density(echo_m: Floats, snr_db: Floats, first_echo: Ints, channel: Channel) -> Floats:
     """The density, per metre, of echoes that are no target's own, at each echo.
 
     Copies trail the echo that they copy and are mostly weaker, so an echo counts for more when it
-    leads its cluster or outshines what came before.
+    leads its cluster or outshines what came before. Strengths are compared within a link only.
     """
     counts = first_echo[1:] - first_echo[:-1]
-    density = np.repeat(channel.clutter * counts / SPAN_M, counts)
-    for link, (start, stop) in enumerate(pairwise(first_echo) if channel.copies else []):
+    density = np.repeat((channel.strays + channel.clutter * counts) / SPAN_M, counts)
+    if not channel.copies or not len(echo_m):
+        return density
+    density[first_echo[-2] :] /= 2  # a hidden target's echo reaches the BS less often than a UE
+    density *= normal(below_strongest_db(snr_db, first_echo), *STRAY_DB)
+    for link, (start, stop) in enumerate(pairwise(first_echo)):
         trail_m = channel.trail_m / (2 if link == len(counts) - 1 else 1)  # BS ranges are one-way
         behind_m = np.abs(echo_m[start:stop, None] - echo_m[start:stop])
-        weaker_db = np.nan_to_num(snr_db[start:stop] - snr_db[start:stop, None])
-        shadow = np.exp(-behind_m / trail_m) * 10 ** (np.clip(weaker_db, -20, 20) / 10)
-        density[start:stop] += channel.copies / trail_m * np.tril(shadow, -1).sum(axis=1)
-    return np.minimum(density, DENSEST_PER_M)
+        weaker = normal(snr_db[start:stop, None] - snr_db[start:stop], *COPY_DB)
+        shadows = np.tril(np.exp(-behind_m / trail_m) * weaker, -1)
+        density[start:stop] += channel.copies / trail_m * shadows.sum(axis=1)
+    return density / usual_strength(snr_db, first_echo)
 
 
 def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
@@ -90,6 +116,13 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
     key = np.where(ranges.anchor == BS, ues * kinds, ranges.anchor * kinds + kind)
     order = np.lexsort((ranges.range_m, key))
     counts = np.bincount(key, minlength=ues * kinds + 1)
+    if counts.max() > MOST_ROWS:
+        anchor = counts.argmax() // kinds
+        name = "the BS" if anchor == ues else f"UE {(ranges.ue_names or range(ues))[anchor]!r}"
+        raise InputError(
+            f"range_m: {name} has {counts.max()} ranges of one kind, and the joint method takes "
+            f"at most {MOST_ROWS}; give it one snapshot at a time"
+        )
     links = np.flatnonzero(counts[:-1])
     first_echo = np.concatenate([[0], np.cumsum(counts[links]), [len(key)]])
     accuracy = np.full(len(key), np.nan) if ranges.accuracy_m is None else ranges.accuracy_m[order]
@@ -126,4 +159,14 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
 def clutter_log_likelihood(problem: Problem, channel: Channel) -> float:
     """The Poisson log-likelihood that no echo is a target's: what channels are compared from."""
     expected = (channel.clutter + channel.copies) * len(problem.echo_m)
+    expected += channel.strays * (len(problem.reported) + 1)
     return float(problem.log_clutter.sum() - expected)
+
+
+def predicted_ranges(problem: Problem, targets: Floats, ues: Floats) -> Floats:
+    """(L, K): the range that each link would measure for each target."""
+    anchors, height = ues[problem.link_ue], problem.ue_height[problem.link_ue]
+    out_m = np.hypot(np.hypot(*targets.T), problem.bs_height)
+    back_m = np.hypot(np.linalg.norm(targets - anchors[:, None], axis=2), height[:, None])
+    direct_m = np.hypot(np.hypot(*anchors.T), height - problem.bs_height)
+    return problem.via_bs[:, None] * out_m + back_m - (problem.less_direct * direct_m)[:, None]

@@ -14,6 +14,8 @@ DOUBTS = 4  # targets taken out and sought again, each round
 BIRTH_SCORE = -6.0  # a scan underrates a target that will also re-place the UEs
 PROOF = 3  # spare echoes that fit to millimetres: beyond any coincidence
 IMPROVEMENT = 0.05  # nats
+HOPELESS = 30.0  # nats behind another channel model, after the first scene
+EFFORT = 5e6  # links times targets cubed, over all fits: a second or two
 
 
 def complete(explanation: Explanation) -> bool:
@@ -32,20 +34,29 @@ def proven(explanation: Explanation) -> bool:
     )
 
 
-def search(problem: Problem, channel: Channel) -> list[Explanation]:
-    """Every explanation that was fitted, best first."""
+def search(problem: Problem, channel: Channel, to_beat: float) -> list[Explanation]:
+    """Every explanation that was fitted, best first; few, if `to_beat` is out of reach."""
     floor_m = channel.floor_m
     found: list[Explanation] = []
 
+    effort = 0
+
+    def settled(scene: Hypothesis) -> Explanation | None:
+        nonlocal effort
+        if effort > EFFORT:
+            return None
+        effort += len(problem.link_ue) * len(scene.polar) ** 3
+        explanation = settle(problem, scene, channel)
+        if explanation is not None:
+            found.append(explanation)
+            found.sort(key=lambda each: -each.evidence)
+        return explanation
+
     def attempt(scene: Hypothesis) -> bool:
         """Settle a hypothesis, and say whether it is the new best."""
-        explanation = settle(problem, scene, channel)
-        if explanation is None:
-            return False
-        better = not found or explanation.evidence > found[0].evidence + IMPROVEMENT
-        found.append(explanation)
-        found.sort(key=lambda each: -each.evidence)
-        return better
+        before = found[0].evidence if found else -np.inf
+        explanation = settled(scene)
+        return explanation is not None and explanation.evidence > before + IMPROVEMENT
 
     def extend(base: Explanation, not_near: np.ndarray | None = None) -> bool:
         peaks = [p for p in births(base, floor_m, not channel.copies) if p.score > BIRTH_SCORE]
@@ -61,17 +72,16 @@ def search(problem: Problem, channel: Channel) -> list[Explanation]:
         support = (base.matched & (base.scene.blur == 0)).sum(axis=0)
         for target in np.argsort(support, kind="stable")[: DOUBTS * (len(support) > 1)]:
             rest = keeping(base.scene, np.arange(len(support)) != target)
-            without = settle(problem, rest, channel)
-            if without is not None:
-                found.append(without)
-                found.sort(key=lambda each: -each.evidence)
-                if extend(without, base.targets[target]) or found[0] is without:
-                    return True
+            without = settled(rest)
+            if without and (extend(without, base.targets[target]) or found[0] is without):
+                return True
         return False
 
     for scene in openings(problem, floor_m):
         if attempt(scene) and proven(found[0]):
             break
+        if (found[0].evidence if found else 0.0) < to_beat - HOPELESS:
+            return found
     for _ in range(ROUNDS * bool(found)):
         best = found[0]
         changed = not proven(best) and (extend(best) or replace(best))
