@@ -40,12 +40,13 @@ def wall_ghosts(problem: Problem, targets: Floats, bs_echo: Ints, ues: Floats) -
 
     A wall between the BS and a target makes the way out longer by some lag. Every UE then hears
     that target again after the same lag, and the BS after half of it and (both ways) all of it.
+    Where there are such copies, a target that the BS did not hear is most likely made of them.
     """
-    ghosts = np.zeros(len(targets), bool)
+    is_copy = np.zeros(len(problem.echo_m), bool)
     expected_m = predicted_ranges(problem, targets, ues)
     for target in np.flatnonzero(bs_echo != MISSED):
-        later = np.flatnonzero(bs_echo > bs_echo[target])
-        behind_m = problem.echo_m[bs_echo[later]] - problem.echo_m[bs_echo[target]]
+        later = slice(bs_echo[target] + 1, None)
+        behind_m = problem.echo_m[later] - problem.echo_m[bs_echo[target]]
         lags_m = np.array([behind_m, 2 * behind_m])
         votes, voters = np.zeros(lags_m.shape), 0
         for link in np.flatnonzero(problem.via_bs):
@@ -57,5 +58,5 @@ def wall_ghosts(problem: Problem, targets: Floats, bs_echo: Ints, ues: Floats) -
                 again = np.abs(heard_m - heard_m[own] - lags_m[..., None]) < tolerance_m
                 votes, voters = votes + again.any(axis=-1), voters + 1
         copied = (votes >= max(2, 0.6 * voters)) & (lags_m > OWN_ECHO_M)
-        ghosts[later[copied.any(axis=0)]] = True
-    return ghosts
+        is_copy[later] |= copied.any(axis=0)
+    return np.where(bs_echo == MISSED, is_copy.any(), is_copy[bs_echo])

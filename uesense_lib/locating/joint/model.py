@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Floats, InputError, Ints
+from ...basics import Floats, InputError
 from ...records import BS, Ranges
 from .kernels.state import Problem
 
@@ -77,36 +77,37 @@ def normal(values: Floats, mean: float, deviation: float) -> Floats:
     return np.where(np.isnan(values), 1.0, density / (np.sqrt(2 * np.pi) * deviation))
 
 
-def below_strongest_db(snr_db: Floats, first_echo: Ints) -> Floats:
-    counts = np.diff(first_echo)
-    starts = first_echo[:-1][counts > 0]
-    return snr_db - np.repeat(np.maximum.reduceat(snr_db, starts), counts[counts > 0])
+def prominence_db(problem: Problem) -> Floats:
+    """Each echo's strength below its link's strongest, less what its path's length explains."""
+    counts = np.diff(problem.first_echo)
+    direct_m = problem.less_direct * np.hypot(*problem.reported[problem.link_ue].T)
+    path_m = problem.echo_m + np.repeat(np.append(direct_m, 0.0), counts)
+    levels = problem.snr_db + 40 * np.log10(np.maximum(path_m, 1.0))
+    tops = np.maximum.reduceat(levels, problem.first_echo[:-1][counts > 0])
+    return levels - np.repeat(tops, counts[counts > 0])
 
 
-def usual_strength(snr_db: Floats, first_echo: Ints) -> Floats:
+def usual_strength(problem: Problem) -> Floats:
     """The density, per dB, of each echo's strength if it is some target's own."""
-    return normal(below_strongest_db(snr_db, first_echo), *OWN_DB)
+    return normal(prominence_db(problem), *OWN_DB)
 
 
-def clutter_density(echo_m: Floats, snr_db: Floats, first_echo: Ints, channel: Channel) -> Floats:
-    """The density, per metre, of echoes that are no target's own, at each echo.
+def with_copies(problem: Problem, channel: Channel) -> Problem:
+    """Add reflected copies to the clutter.
 
     Copies trail the echo that they copy and are mostly weaker, so an echo counts for more when it
     leads its cluster or outshines what came before. Strengths are compared within a link only.
     """
-    counts = first_echo[1:] - first_echo[:-1]
-    density = np.repeat((channel.strays + channel.clutter * counts) / SPAN_M, counts)
-    if not channel.copies or not len(echo_m):
-        return density
-    density[first_echo[-2] :] /= 2  # a hidden target's echo reaches the BS less often than a UE
-    density *= normal(below_strongest_db(snr_db, first_echo), *STRAY_DB)
-    for link, (start, stop) in enumerate(pairwise(first_echo)):
-        trail_m = channel.trail_m / (2 if link == len(counts) - 1 else 1)  # BS ranges are one-way
-        behind_m = np.abs(echo_m[start:stop, None] - echo_m[start:stop])
-        weaker = normal(snr_db[start:stop, None] - snr_db[start:stop], *COPY_DB)
-        shadows = np.tril(np.exp(-behind_m / trail_m) * weaker, -1)
-        density[start:stop] += channel.copies / trail_m * shadows.sum(axis=1)
-    return density / usual_strength(snr_db, first_echo)
+    density = np.exp(problem.log_clutter) * normal(prominence_db(problem), *STRAY_DB)
+    density[problem.first_echo[-2] :] /= 2  # a hidden target is heard less at the BS than at a UE
+    for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
+        echo_m, snr_db = problem.echo_m[start:stop], problem.snr_db[start:stop]
+        one_way = link == len(problem.link_ue) or not problem.via_bs[link]
+        trail_m = channel.trail_m / (1 + one_way)
+        behind = np.exp(-np.abs(echo_m[:, None] - echo_m) / trail_m) / trail_m
+        shadows = np.tril(behind * normal(snr_db[:, None] - snr_db, *COPY_DB), -1)
+        density[start:stop] += channel.copies * shadows.sum(axis=1)
+    return problem._replace(log_clutter=np.log(density / usual_strength(problem)))
 
 
 def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
@@ -133,7 +134,8 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
     bs_height, ue_height = heights(ranges)
     # Among copies the stated accuracy already allows for neighbours, which it resolved.
     blur_m = np.minimum((1 if channel.copies else BLUR_DEVIATIONS) * accuracy, WIDEST_BLUR_M)
-    return Problem(
+    heard = np.diff(first_echo)
+    problem = Problem(
         reported=np.ascontiguousarray(ranges.ue_positions[:, :2] - ranges.bs_position[:2]),
         bs_height=bs_height,
         ue_height=ue_height,
@@ -149,11 +151,12 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
         echo_variance=accuracy**2,
         blur_variance=channel.blur_m**2 + blur_m**2,
         blurred=channel.blurred,
-        log_clutter=np.log(clutter_density(ranges.range_m[order], snr_db, first_echo, channel)),
+        log_clutter=np.log(np.repeat(channel.strays + channel.clutter * heard, heard) / SPAN_M),
         direct_shadow_m=0.3 + 4 * channel.floor_m,
         detection=channel.detection,
         useless=channel.useless,
     )
+    return with_copies(problem, channel) if channel.copies and len(key) else problem
 
 
 def clutter_log_likelihood(problem: Problem, channel: Channel) -> float:

@@ -27,7 +27,7 @@ CELL_M, MOST_CELLS = 0.2, 4096
 KEPT_CELLS, SUBCELLS = 200, 3  # after the first sweep, the likeliest cells are split
 SWEEPS = 3
 FAINT = 1e-6
-LIKELY = 0.45  # a place with less probability than this is not reported
+LIKELY = 0.5  # a place with less probability than this is not reported
 
 PERSON_DBSM = -1.4  # the mean radar cross section of a person in 3GPP TR 38.901
 LARGEST_DBSM = 25.0  # an echo that implies more was measured against a blocked direct path
@@ -119,7 +119,7 @@ def weigh(problem: Problem, circle: Circle, ratios_given: Callable, states: Floa
 
 def propagate(problem: Problem, found: list[Circle], unit_db: Floats, log_states: Floats) -> float:
     """One sweep over the circles, in place. Returns the sum of their log evidences."""
-    strength = usual_strength(problem.snr_db, problem.first_echo)
+    strength = usual_strength(problem)
     evidence = 0.0
     for circle in found:
         others = [other for other in found if other is not circle]
