@@ -8,11 +8,12 @@ export JUPYTER_PATH := $(CURDIR)/.venv/share/jupyter
 unexport MPLBACKEND
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: help figures paper test lint lab bench outputs wheel kernels kernels-joint kernels-paper
+.PHONY: help figures paper joint test lint lab bench outputs wheel kernels kernels-joint kernels-paper
 
 help:
 	@echo "make figures   run every notebook at a quick size, into results/quick"
 	@echo "make paper     the paper's figures at full size, into results/paper"
+	@echo "make joint     the joint method's results at full size, into results/joint"
 	@echo "make test      ruff, mypy, pytest, strict nbval, and the wheel"
 	@echo "make lab       open the notebooks in JupyterLab"
 	@echo "make bench     speed and memory; SCENES=folder adds ray-traced scenes"
@@ -31,6 +32,9 @@ figures: kernels
 
 paper: kernels
 	$(BIN)/uesense run params/paper.yaml
+
+joint: kernels
+	$(BIN)/uesense run params/joint.yaml
 
 # Each pytest worker has a core, so a notebook's Monte Carlo is told that there is only one.
 test: $(INSTALLED)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...basics import Bools, Floats
+from ...basics import Bools, Floats, Ints
 from .ghosts import close_behind
 from .kernels.fitting import fit
 from .kernels.placing import CLAIMED, place_all
@@ -39,9 +39,10 @@ class Explanation:
         return self.scene.echo != MISSED
 
     @cached_property
-    def ue_echoes(self) -> Floats:
+    def ue_echoes(self) -> Ints:
         """(M,): how many of each UE's echoes are explained."""
-        return np.bincount(self.problem.link_ue, self.matched.sum(axis=1), len(self.scene.ues))
+        by_link = self.matched.sum(axis=1)
+        return np.bincount(self.problem.link_ue, by_link, len(self.scene.ues)).astype(int)
 
     @cached_property
     def trusted(self) -> Bools:

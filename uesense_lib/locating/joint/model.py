@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Floats, InputError
+from ...basics import Complexes, Floats, InputError
 from ...records import BS, Ranges
 from .kernels.state import Problem
 
@@ -52,6 +52,11 @@ COARSE = tuple(Channel(floor, 0.95, 0.05, blur_m=2 * floor) for floor in (0.06, 
 
 # The kinds of range, in the order that links take, as (via_bs, less_direct).
 PATHS = {"excess": (1.0, 1.0), "bistatic": (1.0, 0.0), "own": (0.0, 0.0)}
+
+
+def as_complex(points: Floats) -> Complexes:
+    """(M, 2) as x + jy, so that a turn is a product."""
+    return points[:, 0] + 1j * points[:, 1]
 
 
 def heights(ranges: Ranges) -> tuple[float, Floats]:

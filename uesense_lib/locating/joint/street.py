@@ -17,7 +17,7 @@ from .finding import SAME_PLACE_M, Finding
 from .ghosts import GHOST_M
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED, GOOD, compare
-from .model import TRUSTED_GRADES, Channel, usual_strength
+from .model import TRUSTED_GRADES, Channel, as_complex, usual_strength
 from .proposals import bs_echoes, circles
 
 TARGETS_PER_M = 1 / 30  # of BS range
@@ -71,8 +71,8 @@ def grids(problem: Problem, clear: Bools) -> list[Circle]:
             step = math.tau / cells
             slack_m = math.hypot(error_m, radius * step / 8) * problem.echo_m[echo] / radius
             messages = *np.zeros((2, len(problem.echo_m))), np.zeros((len(problem.reported), 3))
-            bearings = step * np.arange(cells)
-            prior = openness(radius * np.exp(1j * bearings), problem.reported[clear] @ [1, 1j])
+            bearings = step * np.arange(cells, dtype=float)
+            prior = openness(radius * np.exp(1j * bearings), as_complex(problem.reported[clear]))
             by_cell = log_odds + np.log(prior / prior.sum())
             found.append(Circle(echo, radius, slack_m, bearings, step, by_cell, prior, *messages))
     return found

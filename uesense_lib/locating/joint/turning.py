@@ -13,6 +13,7 @@ from ...basics import Complexes, Floats
 from .explanation import Explanation, keeping
 from .kernels.placing import CLAIMED
 from .kernels.state import Hypothesis
+from .model import as_complex
 
 PROPOSERS = 16
 MARGIN = 12.0  # nats behind the scene as it stands, past which a turn is not fitted
@@ -27,7 +28,7 @@ def grade_log_likelihoods(explanation: Explanation, reports: Complexes) -> Float
     its own axes, since one echo pins a UE in one direction only.
     """
     problem, scene = explanation.problem, explanation.scene
-    ues, reported = scene.ues @ [1, 1j], problem.reported @ [1, 1j]
+    ues, reported = as_complex(scene.ues), as_complex(problem.reported)
     fitted_variance = problem.gps_variance[np.arange(len(ues)), scene.grade]
     spread, axes = np.linalg.eigh(explanation.follow[:, -2:])
     axes = axes[:, 0] - 1j * axes[:, 1]  # the real part of (axes * z) is z along each axis
@@ -52,7 +53,7 @@ def turns(explanation: Explanation) -> Iterator[Hypothesis]:
     """
     problem, scene = explanation.problem, explanation.scene
     placed = np.flatnonzero(explanation.ue_echoes > 0)
-    ues, reported = scene.ues @ [1, 1j], problem.reported @ [1, 1j]
+    ues, reported = as_complex(scene.ues), as_complex(problem.reported)
     proposers = placed[np.argsort(scene.grade[placed], kind="stable")][:PROPOSERS]
     # The first row is the scene as it stands. Moving the reports is the same as moving the scene.
     mirrored = np.arange(1 + 2 * len(proposers)) > len(proposers)
@@ -84,7 +85,7 @@ def averaged_turn(explanation: Explanation) -> tuple[float, float]:
     problem, scene = explanation.problem, explanation.scene
     bearings = np.linalg.inv(explanation.polar_covariance)[1::2, 1::2]
     angles = GRID * min(max(bearings.sum(), 1.0) ** -0.5, 0.05)
-    reports = np.exp(-1j * angles)[:, None] * (problem.reported @ [1, 1j])
+    reports = np.exp(-1j * angles)[:, None] * as_complex(problem.reported)
     by_grade = grade_log_likelihoods(explanation, reports)
     as_fitted = by_grade[:, np.arange(len(scene.grade)), scene.grade].sum(axis=-1)
     scores = np.array([total(by_grade), as_fitted])
