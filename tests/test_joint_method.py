@@ -135,6 +135,17 @@ def test_echoes_at_the_bs_alone_are_reported_as_unplaced():
     assert "4 at the BS" in fix.warnings[0]
 
 
+def test_repeated_rows_are_not_further_targets():
+    assert_found(locate(2 * rows_for()))
+
+
+def test_random_ranges_seldom_give_a_target():
+    rng = np.random.default_rng(0)
+    kinds = [(-1, "own")] + [(ue, "excess") for ue in range(6)]
+    tables = [[(*kind, rng.uniform(1, 100)) for kind in 3 * kinds] for _ in range(10)]
+    assert sum(len(locate(rows, accuracy_m=0.01).targets) for rows in tables) <= 1
+
+
 def test_several_snapshots_in_one_table_are_refused():
     with pytest.raises(ues.InputError, match="UE 3 has 304 ranges"):
         locate(rows_for() + [(3, "excess", r) for r in range(300)])

@@ -7,7 +7,7 @@ import numpy as np
 from ...basics import Floats
 from ...records import Fix, Ranges
 from .finding import Finding, nothing, summarise
-from .ghosts import bounce_ghosts, wall_ghosts
+from .ghosts import bounce_ghosts, twins, wall_ghosts
 from .kernels.state import Problem
 from .model import (
     CLEAN,
@@ -17,6 +17,7 @@ from .model import (
     PHONE_M,
     STREET,
     Channel,
+    chance_log_likelihood,
     clutter_log_likelihood,
     pose,
 )
@@ -86,6 +87,11 @@ def explain(ranges: Ranges) -> Verdict:
     return best
 
 
+def beats_chance(verdict: Verdict) -> bool:
+    """Among many random echoes, some always line up."""
+    return verdict.log_likelihood > chance_log_likelihood(verdict.problem)
+
+
 def locate_jointly(ranges: Ranges) -> Fix:
     """Find the targets, and correct the UEs, from ranges that name no target.
 
@@ -93,9 +99,11 @@ def locate_jointly(ranges: Ranges) -> Fix:
     height; docs/joint.md has the model and its limits.
     """
     verdict = explain(ranges)
-    finding = verdict.finding or nothing(len(ranges.ue_positions))
-    kept = np.ones(len(finding.targets), bool)
+    finding, problem = verdict.finding, verdict.problem
+    if finding is None or not (verdict.complete or beats_chance(verdict)):
+        finding = nothing(len(ranges.ue_positions))
+    kept = ~twins(finding.targets)
     if not verdict.complete:
-        ues = verdict.problem.reported + finding.ues
-        kept = ~wall_ghosts(verdict.problem, finding.targets, finding.bs_echo, ues)
+        ues = problem.reported + finding.ues
+        kept &= ~wall_ghosts(problem, finding.targets, finding.bs_echo, ues)
     return report(ranges, finding, kept)

@@ -17,6 +17,12 @@ OWN_ECHO_M = 0.4
 SAME_LAG_M = 0.05
 
 
+def twins(targets: Floats) -> Bools:
+    """(K,): targets in the very place of an earlier one, as a table's repeated rows make them."""
+    same = np.linalg.norm(targets[:, None] - targets, axis=2) < SAME_LAG_M
+    return np.tril(same, -1).any(axis=1)
+
+
 def close_behind(polar: Floats) -> Bools:
     """(K, K): whether target i is next to target j, and further from the BS."""
     places = polar[:, 0] * np.exp(1j * polar[:, 1])

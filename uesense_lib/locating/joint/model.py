@@ -134,6 +134,7 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
     accuracy = np.full(len(key), np.nan) if ranges.accuracy_m is None else ranges.accuracy_m[order]
     accuracy = np.where(np.isnan(accuracy), UNSTATED_ACCURACY_M, accuracy)
     snr_db = np.full(len(key), np.nan) if ranges.snr_db is None else ranges.snr_db[order]
+    snr_db[np.isinf(snr_db)] = np.nan
     via_bs, less_direct = np.array(list(PATHS.values()))[links % kinds].T.copy()
     gps_variance, gps_log_weight = gps_grades(claimed_m, ues)
     bs_height, ue_height = heights(ranges)
@@ -169,6 +170,13 @@ def clutter_log_likelihood(problem: Problem, channel: Channel) -> float:
     expected = (channel.clutter + channel.copies) * len(problem.echo_m)
     expected += channel.strays * (len(problem.reported) + 1)
     return float(problem.log_clutter.sum() - expected)
+
+
+def chance_log_likelihood(problem: Problem) -> float:
+    """The same for lists of random numbers, as dense as these and with no structure at all."""
+    counts = np.diff(problem.first_echo)
+    span_m = np.clip(np.ptp(problem.echo_m), SPAN_M / 3, SPAN_M)
+    return float(np.log(np.repeat(counts, counts) / span_m).sum() - counts.sum())
 
 
 def predicted_ranges(problem: Problem, targets: Floats, ues: Floats) -> Floats:

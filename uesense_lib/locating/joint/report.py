@@ -31,7 +31,7 @@ def ue_warnings(ranges: Ranges, finding: Finding) -> list[str]:
     warnings, trusted = [], int(finding.trusted.sum())
     if trusted < ENOUGH_UES:
         warnings.append(
-            f"too few UEs: {trusted} of {len(finding.trusted)} can be trusted, so a wrong report "
+            f"too few UEs are trusted ({trusted} of {len(finding.trusted)}), so a wrong report "
             "or a mirror ambiguity could go unnoticed"
         )
     if not finding.used.all():
