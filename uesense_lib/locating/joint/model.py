@@ -11,6 +11,8 @@ from .kernels.state import Problem
 
 TARGETS_PER_M2 = 3e-4
 SPAN_M = 150.0  # over which unrelated echoes are spread
+# Against a UE, the BS hears fewer hidden targets, and each plane's copy both ways round.
+BS_STRAYS, BS_COPIES = 0.3, 2.5
 MOST_ROWS = 256  # of one kind from one anchor
 # Mean and deviation of strengths: below the link's strongest, and for a copy below its original.
 OWN_DB, STRAY_DB, COPY_DB = (-4.0, 10.0), (-12.0, 11.0), (-8.0, 8.0)
@@ -104,14 +106,15 @@ def with_copies(problem: Problem, channel: Channel) -> Problem:
     leads its cluster or outshines what came before. Strengths are compared within a link only.
     """
     density = np.exp(problem.log_clutter) * normal(prominence_db(problem), *STRAY_DB)
-    density[problem.first_echo[-2] :] /= 2  # a hidden target is heard less at the BS than at a UE
+    density[problem.first_echo[-2] :] *= BS_STRAYS
     for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
         echo_m, snr_db = problem.echo_m[start:stop], problem.snr_db[start:stop]
-        one_way = link == len(problem.link_ue) or not problem.via_bs[link]
+        at_bs = link == len(problem.link_ue)
+        one_way = at_bs or not problem.via_bs[link]
         trail_m = channel.trail_m / (1 + one_way)
         behind = np.exp(-np.abs(echo_m[:, None] - echo_m) / trail_m) / trail_m
         shadows = np.tril(behind * normal(snr_db[:, None] - snr_db, *COPY_DB), -1)
-        density[start:stop] += channel.copies * shadows.sum(axis=1)
+        density[start:stop] += channel.copies * (BS_COPIES if at_bs else 1) * shadows.sum(axis=1)
     return problem._replace(log_clutter=np.log(density / usual_strength(problem)))
 
 

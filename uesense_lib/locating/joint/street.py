@@ -27,7 +27,7 @@ CELL_M, MOST_CELLS = 0.2, 4096
 KEPT_CELLS, SUBCELLS = 200, 3  # after the first sweep, the likeliest cells are split
 SWEEPS = 3
 FAINT = 1e-6
-LIKELY = 0.5  # a place with less probability than this is not reported
+LIKELY = 0.47  # a place with less probability than this is not reported
 
 PERSON_DBSM = -1.4  # the mean radar cross section of a person in 3GPP TR 38.901
 LARGEST_DBSM = 25.0  # an echo that implies more was measured against a blocked direct path
