@@ -198,3 +198,16 @@ def test_a_physical_capture_is_refused_with_the_cause_and_the_way_out():
 def test_bad_tuning_names_its_field(fields):
     with pytest.raises(InputError, match=next(iter(fields))):
         Tuning(**fields)
+
+
+@pytest.mark.parametrize("method", ["paper", "joint"])
+def test_subcarriers_zeroed_on_every_link_count_as_unused(method):
+    full = Trial(Setup(), 1, 3).capture
+    used = np.ones(3300)
+    used[:100] = used[-100:] = used[1650] = 0
+    zeroed = replace(
+        full, bs_response=used * full.bs_response, ue_responses=used * full.ue_responses
+    )
+    told = localize(replace(zeroed, pilots=used), method)
+    assert len(told.targets) == 4
+    np.testing.assert_array_equal(localize(zeroed, method).targets, told.targets)

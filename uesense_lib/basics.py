@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+ELLIPSE_95 = -2 * np.log(0.05)  # the 95% point of chi-squared with two degrees of freedom
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

@@ -146,6 +146,15 @@ class Ranges:
                     f"ue_names: expected {len(self.ue_positions)}, one a UE, got {len(names)}"
                 )
 
+    @property
+    def heights_m(self) -> Floats:
+        """(1 + M,): how far the BS, then each UE, is above the targets. Zeros in 2D."""
+        if len(self.bs_position) == 2:
+            return np.zeros(1 + len(self.ue_positions))
+        ue_z = self.ue_positions[:, 2]
+        plane = np.median(ue_z) if self.target_height_m is None else self.target_height_m
+        return np.append(self.bs_position[2], ue_z) - plane
+
     def of(self, anchor: int, path: str) -> Floats:
         """One anchor's ranges of one kind, in ascending order."""
         return np.sort(self.range_m[(self.anchor == anchor) & (self.path == path)])

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .basics import ELLIPSE_95
 from .records import BS, Capture, Fix, Ranges
 from .text import printable
 
-ELLIPSE_95 = -2 * np.log(0.05)  # the 95% point of chi-squared with two degrees of freedom
 _LONGEST_NAME = 40
 
 

@@ -14,9 +14,8 @@ from matplotlib.legend_handler import HandlerPatch
 from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
-from ..basics import Floats
+from ..basics import ELLIPSE_95, Floats
 from ..records import BS, Capture, Fix, Ranges
-from ..report import ELLIPSE_95
 from ..text import printable
 from .style import COLUMN, plain
 
@@ -156,11 +155,10 @@ def plot_ranges(
 
     Pass other `ue_positions`, (M, 2), to see the curves meet once the UEs are put right.
     """
-    bs, ues, height_m = ranges.bs_position, ranges.ue_positions.copy(), ranges.target_height_m
+    bs, ues = ranges.bs_position, ranges.ue_positions.copy()
+    height_m = bs[2] - ranges.heights_m[0] if len(bs) == 3 else None
     if ue_positions is not None:
         ues[:, :2] = _points(ue_positions)
-    if len(bs) == 3 and height_m is None:
-        height_m = float(np.median(ues[:, 2]))
     for anchor in range(BS, len(ues)) if anchors is None else anchors:
         here = bs if anchor == BS else ues[anchor]
         own = {"label": "BS range", "color": INK} if anchor == BS else {"label": "UE's own range"}

@@ -13,6 +13,7 @@ from ..basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
 from ..compiling import compiled
 from ..records import BS, Capture, Ranges
 from .lasso import estimate_channel, unambiguous_taps
+from .pilots import downlink_pilots
 
 # False-alarm probabilities per link. In the uplink a false range only loosens the gamma test,
 # while a missed one removes a good UE.
@@ -180,7 +181,8 @@ def _echoes(
 
 def _downlink_taps(responses: list[Complexes], capture: Capture) -> Taps:
     subcarriers = len(capture.bs_response)
-    pilots = np.ones(subcarriers, complex) if capture.pilots is None else capture.pilots
+    if (pilots := downlink_pilots(capture)) is None:
+        pilots = np.ones(subcarriers, complex)
     link, tap, snr = _detect(responses, [pilots] * len(responses), DOWNLINK_FALSE_ALARM)
     tap_m = SPEED_OF_LIGHT_M_S / (subcarriers * capture.subcarrier_spacing_hz)
     return in_order_of_arrival(Taps(link + BS, tap, snr, tap_m), unambiguous_taps(pilots))

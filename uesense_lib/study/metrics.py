@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ..basics import Bools, Floats, Ints
+from ..basics import ELLIPSE_95, Bools, Floats, Ints
 
 GATE_M = 1.0  # a target with no estimate of its own this close is missed
 CONFIDENCE = 0.95
-ELLIPSE_CHI2 = -2 * np.log(1 - CONFIDENCE)
 
 # The edges of the error histogram: 1 µm to 10 km in steps of 1.2%, with one at the gate.
 ERROR_EDGES_M = 10.0 ** (np.arange(-1200, 801) / 200)
@@ -85,9 +84,7 @@ def in_ellipse(offsets_m: Floats, covariances_m2: Floats) -> Bools:
     x, y = offsets_m.T
     xx, xy, yy = covariances_m2[:, 0, 0], covariances_m2[:, 0, 1], covariances_m2[:, 1, 1]
     determinant = xx * yy - xy**2
-    return (determinant > 0) & (
-        yy * x**2 - 2 * xy * x * y + xx * y**2 <= ELLIPSE_CHI2 * determinant
-    )
+    return (determinant > 0) & (yy * x**2 - 2 * xy * x * y + xx * y**2 <= ELLIPSE_95 * determinant)
 
 
 def error_bins(errors_m: Floats) -> Ints:

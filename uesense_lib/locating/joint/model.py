@@ -61,15 +61,6 @@ def as_complex(points: Floats) -> Complexes:
     return points[:, 0] + 1j * points[:, 1]
 
 
-def heights(ranges: Ranges) -> tuple[float, Floats]:
-    """How far the BS and each UE are above the targets."""
-    if len(ranges.bs_position) == 2:
-        return 0.0, np.zeros(len(ranges.ue_positions))
-    ue_z = ranges.ue_positions[:, 2]
-    target_z = np.median(ue_z) if ranges.target_height_m is None else ranges.target_height_m
-    return float(ranges.bs_position[2] - target_z), ue_z - target_z
-
-
 def gps_grades(claimed_m: Floats | None, ues: int) -> tuple[Floats, Floats]:
     """The variance and log weight of each grade of each UE's report, (M, C) each."""
     weights = SURVEYED_WEIGHTS if claimed_m is None else CLAIM_WEIGHTS
@@ -140,14 +131,14 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
     snr_db[np.isinf(snr_db)] = np.nan
     via_bs, less_direct = np.array(list(PATHS.values()))[links % kinds].T.copy()
     gps_variance, gps_log_weight = gps_grades(claimed_m, ues)
-    bs_height, ue_height = heights(ranges)
+    heights_m = ranges.heights_m
     # Among copies the stated accuracy already allows for neighbours, which it resolved.
     blur_m = np.minimum((1 if channel.copies else BLUR_DEVIATIONS) * accuracy, WIDEST_BLUR_M)
     heard = np.diff(first_echo)
     problem = Problem(
         reported=np.ascontiguousarray(ranges.ue_positions[:, :2] - ranges.bs_position[:2]),
-        bs_height=bs_height,
-        ue_height=ue_height,
+        bs_height=float(heights_m[0]),
+        ue_height=heights_m[1:],
         gps_variance=gps_variance,
         gps_log_weight=gps_log_weight,
         first_link=np.searchsorted(links // kinds, np.arange(ues + 1)),

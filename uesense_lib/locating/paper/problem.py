@@ -105,13 +105,7 @@ def anchor_table(ranges: Ranges, bs_weight: float) -> Floats:
     anchors = np.zeros((1 + len(ranges.ue_positions), 4))
     anchors[1:, :HEIGHT] = ranges.ue_positions[:, :HEIGHT] - ranges.bs_position[:HEIGHT]
     anchors[0, WEIGHT], anchors[1:, WEIGHT] = bs_weight, 1.0
-    if len(ranges.bs_position) == 3:
-        heights = ranges.ue_positions[:, HEIGHT]
-        plane = np.median(heights) if ranges.target_height_m is None else ranges.target_height_m
-        anchors[0, HEIGHT], anchors[1:, HEIGHT] = (
-            ranges.bs_position[HEIGHT] - plane,
-            heights - plane,
-        )
+    anchors[:, HEIGHT] = ranges.heights_m
     return anchors
 
 

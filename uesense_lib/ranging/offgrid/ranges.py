@@ -7,6 +7,7 @@ import numpy as np
 
 from ...basics import SPEED_OF_LIGHT_M_S, Complexes, Floats
 from ...records import BS, Capture, Ranges
+from ..pilots import downlink_pilots
 from .band import FEWEST_SUBCARRIERS, Band, band_of
 from .echoes import Echoes, find_echoes
 
@@ -70,7 +71,7 @@ def offgrid_ranges(capture: Capture) -> Ranges:
 
 def links_of(capture: Capture) -> Iterator[Link]:
     """The BS's link, each UE's downlink, then each UE's uplink."""
-    band = band_of(capture.pilots, len(capture.bs_response))
+    band = band_of(downlink_pilots(capture), len(capture.bs_response))
     spacing_hz = capture.subcarrier_spacing_hz
     yield Link("the BS", BS, True, band, spacing_hz, capture.bs_response, capture.bs_background)
     for ue, response in enumerate(capture.ue_responses):
