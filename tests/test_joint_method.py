@@ -234,6 +234,12 @@ def test_rates_on_the_physical_channel(layout, trials, most):
     assert row.missed_rate <= most and row.false_rate <= most
 
 
+def test_delays_rounded_to_taps_are_not_taken_as_exact():
+    row = study.monte_carlo(Setup(), {"joint": joint_schemes.joint}, 50, 14, workers=1).iloc[0]
+    assert row.missed_rate < 0.1 and row.in_ellipse_rate > 0.75
+    assert row.scenes_warning == 50
+
+
 def test_accuracy_is_the_oracles_and_the_bounds_and_the_ellipses_hold():
     schemes = {name: getattr(joint_schemes, name) for name in ("joint", "oracle", "at_the_bound")}
     ours, oracle, bound = study.monte_carlo(PHYSICAL, schemes, 200, 12, workers=1).itertuples()

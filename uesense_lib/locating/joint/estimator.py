@@ -25,7 +25,9 @@ from .report import ENOUGH_UES, report
 from .search import complete, search
 from .street import survey
 
-GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
+# Against two real targets that look like one and its ground bounce. Coarse ranges pay it twice,
+# since almost any trailing echoes then fit a ghost.
+GHOST_NATS = 10.0
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
 
 
@@ -56,7 +58,7 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     if not found or found[0].evidence < 0:
         return Verdict(baseline, channel, problem, None, False)
     ghosts = bounce_ghosts(problem, found[0].scene)
-    evidence = found[0].evidence - GHOST_NATS * ghosts
+    evidence = found[0].evidence - GHOST_NATS * ghosts * (2 if channel in COARSE else 1)
     finding = summarise(found)
     is_complete = complete(found[0]) and not ghosts and well_anchored(finding)
     return Verdict(baseline + evidence, channel, problem, finding, is_complete)

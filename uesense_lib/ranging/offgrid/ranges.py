@@ -11,6 +11,9 @@ from ..pilots import downlink_pilots
 from .band import FEWEST_SUBCARRIERS, Band, band_of
 from .echoes import Echoes, find_echoes
 
+WHOLE_TAP = 0.04  # taps: four delays come this near by chance once in 25,000 captures
+ROUNDING_DEVIATION = 6**-0.5  # taps: the difference of two rounded delays
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
@@ -53,19 +56,24 @@ def offgrid_ranges(capture: Capture) -> Ranges:
     counts = [len(echoes.delays) for _, echoes in heard]
     tap_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
     kinds = ["own" if link.is_monostatic else "excess" for link, _ in heard]
-    deviations_m = _joined([echoes.deviations for _, echoes in heard]) * tap_m
+    delays = _joined([echoes.delays for _, echoes in heard])
+    deviations = _joined([echoes.deviations for _, echoes in heard])
+    warnings = tuple(filter(None, map(_remark, links, found)))
+    if _are_whole_taps(delays, deviations):
+        deviations = np.hypot(deviations, ROUNDING_DEVIATION)
+        warnings += ("every delay is a whole number of taps, so they are taken as rounded",)
     return Ranges(
         bs_position=capture.bs_position,
         ue_positions=capture.ue_positions,
         anchor=np.array([link.anchor for link, _ in heard], np.int64).repeat(counts),
         path=np.array(kinds, str).repeat(counts),
-        range_m=_joined([echoes.delays for _, echoes in heard]) * tap_m,
-        accuracy_m=np.maximum(deviations_m, capture.range_accuracy_m or 0),
+        range_m=delays * tap_m,
+        accuracy_m=np.maximum(deviations * tap_m, capture.range_accuracy_m or 0),
         snr_db=10 * np.log10(_joined([echoes.snrs for _, echoes in heard])),
         direct_snr_db=10 * np.log10([ue.direct_snr if ue else np.nan for ue in downlinks]),
         target_height_m=capture.target_height_m,
         ue_accuracy_m=capture.ue_accuracy_m,
-        warnings=tuple(filter(None, map(_remark, links, found))),
+        warnings=warnings,
     )
 
 
@@ -93,6 +101,13 @@ def _bs_through_filter(bs: Link, plain: Echoes | None, ues: list[Echoes | None])
         return plain
     shaped = bs.echoes(min(filtered, key=lambda fit: fit.noise).band)
     return shaped if shaped and len(shaped.fit.delays) < len(plain.fit.delays) else plain
+
+
+def _are_whole_taps(delays: Floats, deviations: Floats) -> bool:
+    """A tapped-delay-line simulator gives delays that look exact and are not."""
+    sharp = deviations < WHOLE_TAP / 3
+    whole = np.abs(delays - delays.round())[sharp] < WHOLE_TAP
+    return bool(len(whole) >= 4 and whole.mean() > 0.9)
 
 
 def _joined(columns: list[Floats]) -> Floats:
