@@ -25,9 +25,7 @@ from .report import ENOUGH_UES, report
 from .search import complete, search
 from .street import survey
 
-# Against two real targets that look like one and its ground bounce. Coarse ranges pay it twice,
-# since almost any trailing echoes then fit a ghost.
-GHOST_NATS = 10.0
+GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
 
 
@@ -58,7 +56,7 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     if not found or found[0].evidence < 0:
         return Verdict(baseline, channel, problem, None, False)
     ghosts = bounce_ghosts(problem, found[0].scene)
-    evidence = found[0].evidence - GHOST_NATS * ghosts * (2 if channel in COARSE else 1)
+    evidence = found[0].evidence - GHOST_NATS * ghosts
     finding = summarise(found)
     is_complete = complete(found[0]) and not ghosts and well_anchored(finding)
     return Verdict(baseline + evidence, channel, problem, finding, is_complete)
@@ -67,11 +65,12 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
 def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.inf) -> Verdict:
     """Try the channels in turn, until one leaves nothing unexplained."""
     unstated = ranges.accuracy_m is None or bool(np.isnan(ranges.accuracy_m).any())
-    # Coarse ranges can look complete under a model that blames their errors on the UEs.
+    # Coarse ranges can look complete under a model that blames their errors on the UEs, and
+    # reflections under one that takes the ranges for coarse.
     always = (CLEAN, *COARSE) if unstated else (CLEAN,)
     best = judge(ranges, CLEAN, claimed_m, to_beat)
     for channel in (*always[1:], STREET, GROUND, CLUTTERED):
-        if best.complete and channel not in always:
+        if best.complete and best.channel not in COARSE and channel not in always:
             break
         verdict = judge(ranges, channel, claimed_m, max(to_beat, best.log_likelihood))
         best = max(best, verdict, key=lambda each: each.log_likelihood)
