@@ -1,5 +1,6 @@
 """From ranges to a fix: try each kind of surroundings, and report the best supported."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from .model import (
     pose,
 )
 from .report import ENOUGH_UES, report
-from .search import complete, search
+from .search import complete, overwhelming, search
 from .street import survey
 
 GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
@@ -52,13 +53,21 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     if channel is STREET:
         evidence, finding = survey(problem, channel, ranges.direct_snr_db)
         return Verdict(baseline + evidence, channel, problem, finding, False)
-    found = search(problem, channel, to_beat - baseline)
+
+    @cache
+    def least_evidence() -> float:
+        """A street can always call every echo clutter, which is quick to work out."""
+        street = clutter_log_likelihood(pose(ranges, STREET, claimed_m), STREET)
+        return max(to_beat, street) - baseline
+
+    found = search(problem, channel, least_evidence)
     if not found or found[0].evidence < 0:
         return Verdict(baseline, channel, problem, None, False)
     ghosts = bounce_ghosts(problem, found[0].scene)
     evidence = found[0].evidence - GHOST_NATS * ghosts
     finding = summarise(found)
-    is_complete = complete(found[0]) and not ghosts and well_anchored(finding)
+    is_complete = complete(found[0]) or overwhelming(found[0])
+    is_complete = is_complete and not ghosts and well_anchored(finding)
     return Verdict(baseline + evidence, channel, problem, finding, is_complete)
 
 
@@ -80,7 +89,8 @@ def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.
 def explain(ranges: Ranges) -> Verdict:
     """The best verdict. UEs that claim no accuracy, and mostly fail, are tried as phones."""
     best = best_verdict(ranges, ranges.ue_accuracy_m)
-    if ranges.ue_accuracy_m is None and not (best.finding and well_anchored(best.finding)):
+    settled = best.channel is STREET or (best.finding and well_anchored(best.finding))
+    if ranges.ue_accuracy_m is None and not settled:
         to_beat = best.log_likelihood + UNCLAIMED_PHONES_NATS
         as_phones = best_verdict(ranges, np.full(len(ranges.ue_positions), PHONE_M), to_beat)
         if as_phones.log_likelihood > to_beat:

@@ -1,5 +1,7 @@
 """Search for the explanation with the highest evidence, keeping the rivals met on the way."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .explanation import Explanation, keeping, settle
@@ -24,6 +26,11 @@ def complete(explanation: Explanation) -> bool:
     return not free[ue_echoes:].any() and free.sum() <= ue_echoes // 40
 
 
+def overwhelming(explanation: Explanation) -> bool:
+    """Whether so many echoes fit that the few left over cannot speak for another channel."""
+    return explanation.redundancy > 100 and explanation.free.mean() < 0.1
+
+
 def proven(explanation: Explanation) -> bool:
     """Whether the echoes leave no doubt about the scene's shape."""
     return (
@@ -34,7 +41,7 @@ def proven(explanation: Explanation) -> bool:
     )
 
 
-def search(problem: Problem, channel: Channel, to_beat: float) -> list[Explanation]:
+def search(problem: Problem, channel: Channel, to_beat: Callable[[], float]) -> list[Explanation]:
     """Every explanation that was fitted, best first; few, if `to_beat` is out of reach."""
     floor_m = channel.floor_m
     found: list[Explanation] = []
@@ -80,7 +87,7 @@ def search(problem: Problem, channel: Channel, to_beat: float) -> list[Explanati
     for scene in openings(problem, floor_m):
         if attempt(scene) and proven(found[0]):
             break
-        if (found[0].evidence if found else 0.0) < to_beat - HOPELESS:
+        if (found[0].evidence if found else 0.0) < to_beat() - HOPELESS:
             return found
     for _ in range(ROUNDS * bool(found)):
         best = found[0]
