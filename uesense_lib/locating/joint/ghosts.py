@@ -11,6 +11,7 @@ from .kernels.state import MISSED, Hypothesis, Problem
 from .model import predicted_ranges
 
 GHOST_M = 2.5  # how far from a target its ground-bounce copies can put a ghost
+RAISED_M = 1.0
 WEAKER_DB = 2.0
 MOST = 0.75  # of the anchors
 OWN_ECHO_M = 0.4
@@ -30,7 +31,13 @@ def close_behind(polar: Floats) -> Bools:
 
 
 def bounce_ghosts(problem: Problem, scene: Hypothesis) -> int:
-    """How many targets follow a close neighbour at most anchors, and are not as strong."""
+    """How many targets look like a close neighbour's bounce.
+
+    Below a raised BS any close follower does. Otherwise it must come later at most anchors, and
+    differ in strength.
+    """
+    if problem.bs_height > RAISED_M:
+        return int(close_behind(scene.polar).any(axis=1).sum())
     echoes, ghosts = np.vstack([scene.echo, scene.bs_echo]), set()
     for ghost, target in np.argwhere(close_behind(scene.polar)):
         copy, original = echoes[:, [ghost, target]][(echoes[:, [ghost, target]] != MISSED).all(1)].T
