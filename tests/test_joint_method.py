@@ -234,6 +234,11 @@ def test_rates_on_the_physical_channel(layout, trials, most):
     assert row.missed_rate <= most and row.false_rate <= most
 
 
+def test_a_crowd_whose_first_scene_is_far_off_is_not_taken_for_a_street():
+    trial = Trial(PHYSICAL.replace(targets=12), 2, 381)
+    assert_found(ues.localize(trial.capture), trial.scene.targets, within_m=1.0)
+
+
 def test_delays_rounded_to_taps_are_not_taken_as_exact():
     row = study.monte_carlo(Setup(), {"joint": joint_schemes.joint}, 50, 14, workers=1).iloc[0]
     assert row.missed_rate < 0.1 and row.in_ellipse_rate > 0.75

@@ -85,6 +85,9 @@ def plot_trend(table: "pd.DataFrame", x: str, xlabel: str, log_x: bool = False) 
     plot_rates(table[~table["scheme"].str.contains("Bound")], x, ax=rates, xlabel=xlabel)
     low, high = rates.get_ylim()
     rates.set_ylim(min(low, high / 5), high)
+    if not log_x:
+        errors.set_xticks(rates.get_xticks())
+        errors.set_xlim(rates.get_xlim())
     for ax in (errors, rates) if log_x else ():
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))

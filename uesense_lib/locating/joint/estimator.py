@@ -28,6 +28,7 @@ from .street import survey
 
 GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
+UNEVEN = 0.15  # deviation of the lists' lengths, over their mean
 
 
 class Verdict(NamedTuple):
@@ -56,7 +57,13 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
 
     @cache
     def least_evidence() -> float:
-        """A street can always call every echo clutter, which is quick to work out."""
+        """A street can always call every echo clutter, which is quick to work out.
+
+        Lists of even length are more likely many targets, whose first scene can be far off.
+        """
+        lengths = np.diff(problem.first_echo)
+        if lengths.std() < UNEVEN * lengths.mean():
+            return to_beat - baseline
         street = clutter_log_likelihood(pose(ranges, STREET, claimed_m), STREET)
         return max(to_beat, street) - baseline
 
