@@ -235,7 +235,7 @@ def test_rates_on_the_physical_channel(layout, trials, most):
 
 
 def test_a_crowd_whose_first_scene_is_far_off_is_not_taken_for_a_street():
-    trial = Trial(PHYSICAL.replace(targets=12), 2, 381)
+    trial = Trial(PHYSICAL.replace(targets=16), 2, 177)
     assert_found(ues.localize(trial.capture), trial.scene.targets, within_m=1.0)
 
 

@@ -87,7 +87,7 @@ def search(problem: Problem, channel: Channel, to_beat: Callable[[], float]) -> 
     for scene in openings(problem, floor_m):
         if attempt(scene) and proven(found[0]):
             break
-        if (found[0].evidence if found else 0.0) < to_beat() - HOPELESS:
+        if max([0.0, *(each.evidence for each in found)]) < to_beat() - HOPELESS:
             return found
     for _ in range(ROUNDS * bool(found)):
         best = found[0]
