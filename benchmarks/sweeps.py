@@ -45,7 +45,9 @@ def scoring(trials=5000):
     )
 
 
-def second_worker(trials=3000):
+def second_worker(trials=1000, rounds=5):
+    """One and two workers take turns, so that a drift in the machine's speed hits both."""
+
     def seconds(workers, trials):
         with tempfile.TemporaryDirectory() as chunks:
             started_s = time.perf_counter()
@@ -55,10 +57,13 @@ def second_worker(trials=3000):
 
     seconds(1, 25)
     start_s, _ = seconds(2, 100)
-    (one_s, one), (two_s, two) = seconds(1, trials), seconds(2, trials)
-    assert one.equals(two)
+    one_s = two_s = 0.0
+    for _ in range(rounds):
+        (alone_s, one), (paired_s, two) = seconds(1, trials), seconds(2, trials)
+        assert one.equals(two)
+        one_s, two_s = one_s + alone_s, two_s + paired_s
     print(
-        f"{trials} trials of the joint method, stored: {one_s:.1f} s on one worker, {two_s:.1f} s "
+        f"{rounds} x {trials} joint trials, stored: {one_s:.1f} s on one worker, {two_s:.1f} s "
         f"on two, {one_s / two_s:.2f} times as fast (target 1.7; {usable_cores()} cores). "
         f"The first 100, which start the workers, took {start_s:.1f} s"
     )

@@ -73,8 +73,10 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     ghosts = bounce_ghosts(problem, found[0].scene)
     evidence = found[0].evidence - GHOST_NATS * ghosts
     finding = summarise(found)
-    is_complete = complete(found[0]) or overwhelming(found[0])
-    is_complete = is_complete and not ghosts and well_anchored(finding)
+    is_complete = well_anchored(finding) and (
+        (complete(found[0]) and not ghosts)
+        or (overwhelming(found[0]) and 5 * ghosts <= len(finding.targets))  # crowds hold pairs
+    )
     return Verdict(baseline + evidence, channel, problem, finding, is_complete)
 
 
