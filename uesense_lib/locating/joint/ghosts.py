@@ -16,11 +16,12 @@ WEAKER_DB = 2.0
 MOST = 0.75  # of the anchors
 OWN_ECHO_M = 0.4
 SAME_LAG_M = 0.05
+TWIN_M = 0.05
 
 
 def twins(targets: Floats) -> Bools:
     """(K,): targets in the very place of an earlier one, as a table's repeated rows make them."""
-    same = np.linalg.norm(targets[:, None] - targets, axis=2) < SAME_LAG_M
+    same = np.linalg.norm(targets[:, None] - targets, axis=2) < TWIN_M
     return np.tril(same, -1).any(axis=1)
 
 

@@ -12,7 +12,7 @@ from .explanation import LOG_SHARED_M, Explanation, keeping
 from .kernels.placing import CLAIMED
 from .kernels.scanning import PROPOSERS, scan
 from .kernels.state import MISSED, Anchors, Hypothesis, Problem
-from .model import SPAN_M, TARGETS_PER_M2, TRUSTED_GRADES
+from .model import SPAN_M, TARGETS_PER_M2, good_report_probability
 
 LEADS = 8  # bearings that each get a scene built round them
 LEAD_MARGIN = 10.0  # nats behind the best bearing, past which none does
@@ -115,7 +115,7 @@ def openings(problem: Problem, floor_m: float) -> Iterator[Hypothesis]:
     ues, free = len(problem.reported), np.ones(len(problem.echo_m), bool)
     rings = circles(problem, bs_echoes(problem))
     covariance = problem.gps_variance[:, CLAIMED, None, None] * np.eye(2)
-    prior = np.exp(problem.gps_log_weight[:, :TRUSTED_GRADES]).sum(axis=1) * (1 - problem.useless)
+    prior = good_report_probability(problem) * (1 - problem.useless)
 
     def trust_given(peaks: list[Peak]) -> Floats:
         log_odds = np.bincount(problem.link_ue, np.log([p.odds for p in peaks]).sum(axis=0), ues)

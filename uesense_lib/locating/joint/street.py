@@ -17,7 +17,7 @@ from .finding import SAME_PLACE_M, Finding
 from .ghosts import GHOST_M
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED, GOOD, compare
-from .model import TRUSTED_GRADES, Channel, as_complex, usual_strength
+from .model import Channel, as_complex, good_report_probability, usual_strength
 from .proposals import bs_echoes, circles
 
 TARGETS_PER_M = 1 / 30  # of BS range
@@ -62,7 +62,7 @@ def openness(places: Complexes, clear_ues: Complexes) -> Floats:
 
 def grids(problem: Problem, clear: Bools) -> list[Circle]:
     """A circle for each BS echo that may well be a target's own, likeliest first."""
-    found = []
+    found, clear_ues = [], as_complex(problem.reported[clear])
     rings = sorted(circles(problem, bs_echoes(problem)), key=lambda ring: -ring[-1])
     for echo, radius, error_m, own in rings[:MOST_CIRCLES]:
         log_odds = own + math.log(TARGETS_PER_M)
@@ -72,7 +72,7 @@ def grids(problem: Problem, clear: Bools) -> list[Circle]:
             slack_m = math.hypot(error_m, radius * step / 8) * problem.echo_m[echo] / radius
             messages = *np.zeros((2, len(problem.echo_m))), np.zeros((len(problem.reported), 3))
             bearings = step * np.arange(cells, dtype=float)
-            prior = openness(radius * np.exp(1j * bearings), as_complex(problem.reported[clear]))
+            prior = openness(radius * np.exp(1j * bearings), clear_ues)
             by_cell = log_odds + np.log(prior / prior.sum())
             found.append(Circle(echo, radius, slack_m, bearings, step, by_cell, prior, *messages))
     return found
@@ -139,7 +139,7 @@ def ue_states(log_prior: Floats, found: list[Circle]) -> Floats:
 
 
 def likely_places(found: list[Circle]) -> list[tuple]:
-    """The places that hold a target more likely than not, as the per-target fields of a Finding.
+    """The places with a probability of at least LIKELY, as the per-target fields of a Finding.
 
     Neighbouring BS echoes pool their probability: either may be the direct one.
     """
@@ -171,7 +171,7 @@ def survey(
     """The log evidence against "every echo is clutter", and the likely targets if there are any."""
     problem = problem._replace(echo_variance=problem.echo_variance + channel.floor_m**2)
     ues, links = len(problem.reported), len(problem.link_ue)
-    good = np.exp(problem.gps_log_weight[:, :TRUSTED_GRADES]).sum(axis=1)
+    good = good_report_probability(problem)
     clues = [(0.0, np.full(links, np.nan), np.full(ues, channel.useless))]
     if direct_snr_db is not None:
         unit_db, blocked = direct_path_clues(problem, direct_snr_db)
