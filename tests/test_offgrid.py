@@ -317,6 +317,18 @@ def test_the_direct_path_s_strength_is_on_the_echoes_scale(rng, has_background):
     assert np.isnan(ranges.direct_snr_db[1])
 
 
+def test_a_background_s_own_paths_are_handed_on(rng):
+    clutter = channel([(0, 60), (9, 70), (21.3, 45)], rng)
+    link = shifted(clutter + channel([(30, 50)], rng), 4.4) + noise(rng)
+    backgrounds = {"ue_background": clutter + noise(rng), "bs_background": clutter + noise(rng)}
+    static = offgrid_ranges(capture_of(clutter + noise(rng), link, **backgrounds)).background
+    assert static.of(0, "excess") / TAP_M == near([9, 21.3], 0.02)
+    assert static.of(BS, "own") * 2 / TAP_M == near([9, 21.3], 0.02)
+    levels_db = static.snr_db[static.anchor == 0] - static.direct_snr_db[0]
+    assert levels_db == pytest.approx([10, -15], abs=0.2)
+    assert offgrid_ranges(capture_of(ue=link)).background is None
+
+
 def test_a_filtered_direct_path_and_faint_clutter_are_subtracted(rng):
     clutter = FILTERS["roll-off"] * channel([(0, 100), (5.5, 60)], rng)
     link = shifted(clutter + FILTERS["roll-off"] * channel(ECHOES, rng), 2.2) + noise(rng)

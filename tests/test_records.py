@@ -101,6 +101,7 @@ def test_a_bad_capture_names_the_field_and_the_cause(change, message):
         ({"direct_snr_db": [80, np.nan, 70]}, "direct_snr_db.*2 values"),
         ({"ue_names": ["one"]}, "ue_names"),
         ({"warnings": "one"}, "warnings"),
+        ({"background": [1, 2]}, "background.*list"),
     ],
 )
 def test_bad_ranges_name_the_row_and_the_cause(change, message):

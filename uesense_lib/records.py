@@ -120,6 +120,9 @@ class Ranges:
     `path` is "own" (anchor to target), "bistatic" (BS to target to UE) or "excess" (bistatic less
     the direct path); the BS has only "own". An anchor without rows heard nothing. A range may be
     negative, as a wrong clock estimate can make it. The other fields are as in `Capture`.
+
+    `background` lists the paths that are there without targets, which show the ground and walls.
+    It is used only if it has `snr_db`, `direct_snr_db` and as many UEs as this table.
     """
 
     bs_position: Floats
@@ -134,11 +137,14 @@ class Ranges:
     ue_accuracy_m: Floats | None = None  # (M,) once constructed
     ue_names: tuple[str, ...] | None = None
     warnings: tuple[str, ...] = ()  # from Phase I; passed on to the Fix
+    background: "Ranges | None" = None
 
     def __post_init__(self) -> None:
         vars(self).update(_checked_anchors(self))
         vars(self).update(_checked_rows(self))
         vars(self)["warnings"] = _texts("warnings", self.warnings)
+        if not isinstance(self.background, Ranges | None):
+            raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
         if self.ue_names is not None:
             names = vars(self)["ue_names"] = _texts("ue_names", self.ue_names)
             if len(names) != len(self.ue_positions):

@@ -1,6 +1,6 @@
 """From the paths of one link to its echoes: find zero delay, and drop what is no target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +32,7 @@ class Echoes:
     direct_snr: float  # of the first arrival, on the same scale; NaN on a monostatic link
     fit: LinkFit
     is_echo: Bools  # for each path of the fit
+    background: "Echoes | None" = None  # the paths that are there without targets
 
 
 def find_echoes(
@@ -65,11 +66,18 @@ def _over_background(
     if found is None:
         return None
     fit, is_echo = found
+    is_static = squared(clutter.gains) > clutter.band.threshold * clutter.noise
     if is_monostatic:
-        return _after_transmission(fit, is_echo)
+        static = _after_transmission(clutter, is_static)
+        return replace(_after_transmission(fit, is_echo), background=static)
     delay, variance, energy = background_arrival(clutter, background)
+    is_static[np.abs(clutter.delays - delay).argmin()] = False
+    static = _after_arrival(
+        clutter, is_static, delay, clutter.covariance.diagonal() + variance, energy
+    )
     zero, variances = fit.delays[0] + delay, fit.variances_from(0) + variance
-    return _after_arrival(fit, is_echo, zero, variances, energy * abs(fit.gains[0]) ** 2)
+    echoes = _after_arrival(fit, is_echo, zero, variances, energy * abs(fit.gains[0]) ** 2)
+    return replace(echoes, background=static)
 
 
 def _after_transmission(fit: LinkFit, is_echo: Bools) -> Echoes:

@@ -1,7 +1,7 @@
 """From a capture to its table of ranges."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,20 +45,31 @@ def offgrid_ranges(capture: Capture) -> Ranges:
     "own" ranges modulo c / (2 × pilot spacing). `accuracy_m` comes from the Fisher information of
     the link's whole fit. It does not cover echoes too close to resolve, which give one row.
 
-    Reflected copies of an echo are rows like any other. Not modelled: Doppler, phase noise, a
-    background that changes, and a filter's phase response (multiply it into the pilots).
+    Reflected copies of an echo are rows like any other. The backgrounds' own paths make a second
+    table, `background`. Not modelled: Doppler, phase noise, a background that changes, and a
+    filter's phase response (multiply it into the pilots).
     """
     links = list(links_of(capture))
     found = [link.echoes() for link in links]
+    found[0] = _bs_through_filter(links[0], found[0], found[1 : 1 + len(capture.ue_responses)])
+    ranges = _table(capture, links, found)
+    static = [echoes.background if echoes else None for echoes in found]
+    return replace(
+        ranges,
+        background=_table(capture, links, static) if any(static) else None,
+        warnings=(*filter(None, map(_remark, links, found)), *ranges.warnings),
+    )
+
+
+def _table(capture: Capture, links: list[Link], found: list[Echoes | None]) -> Ranges:
     downlinks = found[1 : 1 + len(capture.ue_responses)]
-    found[0] = _bs_through_filter(links[0], found[0], downlinks)
     heard = [(link, echoes) for link, echoes in zip(links, found, strict=True) if echoes]
     counts = [len(echoes.delays) for _, echoes in heard]
     tap_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
     kinds = ["own" if link.is_monostatic else "excess" for link, _ in heard]
     delays = _joined([echoes.delays for _, echoes in heard])
     deviations = _joined([echoes.deviations for _, echoes in heard])
-    warnings = tuple(filter(None, map(_remark, links, found)))
+    warnings: tuple[str, ...] = ()
     if _are_whole_taps(delays, deviations):
         deviations = np.hypot(deviations, ROUNDING_DEVIATION)
         warnings += ("every delay is a whole number of taps, so they are taken as rounded",)
