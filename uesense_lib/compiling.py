@@ -42,3 +42,8 @@ def compiled(function: Function | None = None, **options: Any) -> Any:
         return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = previous
+
+
+# For an inner function that makes no array. numba then skips counting references to each array in
+# its tuple arguments, which otherwise costs as much as the work (numba issue 2345).
+compiled_without_allocation = compiled(_nrt=False)

@@ -24,10 +24,12 @@ from .model import (
 )
 from .report import ENOUGH_UES, report
 from .search import complete, overwhelming, search
-from .street import survey
+from .static import shows_more_than_ground, static_paths
+from .street import Survey, settle, survey
 
 GHOST_NATS = 10.0  # against two real targets that look like one and its ground bounce
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
+WALLS_NATS = 8.0  # against open ground, where the background holds other reflections too
 UNEVEN = 0.15  # deviation of the lists' lengths, over their mean
 
 
@@ -39,6 +41,7 @@ class Verdict(NamedTuple):
     problem: Problem
     finding: Finding | None
     complete: bool  # nothing is left for another model to explain
+    surveyed: Survey | None = None  # a street's, whose targets are only sought if it wins
 
 
 def well_anchored(finding: Finding) -> bool:
@@ -52,8 +55,8 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     if len(problem.link_ue) == 0:
         return Verdict(baseline, channel, problem, None, True)
     if channel is STREET:
-        evidence, finding = survey(problem, channel, ranges.direct_snr_db)
-        return Verdict(baseline + evidence, channel, problem, finding, False)
+        surveyed = survey(problem, channel, ranges.direct_snr_db)
+        return Verdict(baseline + surveyed.evidence, channel, problem, None, False, surveyed)
 
     @cache
     def least_evidence() -> float:
@@ -91,6 +94,10 @@ def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.
         if best.complete and best.channel not in COARSE and channel not in always:
             break
         verdict = judge(ranges, channel, claimed_m, max(to_beat, best.log_likelihood))
+        lead = verdict.log_likelihood - best.log_likelihood
+        is_close = channel is GROUND and best.channel is STREET and 0 < lead < WALLS_NATS
+        if is_close and shows_more_than_ground(static_paths(ranges)):
+            continue
         best = max(best, verdict, key=lambda each: each.log_likelihood)
     return best
 
@@ -120,6 +127,8 @@ def locate_jointly(ranges: Ranges) -> Fix:
     """
     verdict = explain(ranges)
     finding, problem = verdict.finding, verdict.problem
+    if verdict.surveyed:
+        finding = settle(verdict.surveyed, verdict.channel, static_paths(ranges))
     if finding is None or not (verdict.complete or beats_chance(verdict)):
         finding = nothing(len(ranges.ue_positions))
     kept = ~twins(finding.targets)

@@ -8,7 +8,7 @@ import numpy as np
 from ...basics import Complexes, Floats, InputError
 from ...records import BS, Ranges
 from .kernels.state import Problem
-from .kernels.weighing import DIRECT, GOOD
+from .kernels.weighing import DIRECT
 
 TARGETS_PER_M2 = 3e-4
 SPAN_M = 150.0  # over which unrelated echoes are spread
@@ -49,7 +49,7 @@ CLEAN = Channel(floor_m=0.002, detection=0.99, clutter=0.02)
 CLUTTERED = Channel(floor_m=0.01, detection=0.85, clutter=0.4, useless=0.05)
 GROUND = Channel(0.08, 0.95, 0.03, copies=0.7, trail_m=0.8, useless=0.02, blur_m=0.25, blurred=0.2)
 STREET = Channel(
-    0.025, DIRECT[GOOD], 0.11, 1.1, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.15
+    0.025, DIRECT, 0.11, 1.1, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.25
 )
 COARSE = tuple(Channel(floor, 0.95, 0.05, blur_m=2 * floor) for floor in (0.06, 0.3, 1.2))
 

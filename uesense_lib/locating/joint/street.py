@@ -2,80 +2,45 @@
 
 Two or three UEs see a target directly, and each lists a dozen echoes, so the single best
 association is often a coincidence. Each BS echo instead gets a posterior over a grid of bearings,
-summed over all associations. Belief propagation shares the echoes and the UEs' states among them.
+summed over all associations. `survey` weighs the street against the other channels. If it wins,
+`settle` adds what the background says of the UEs and the walls, and picks the places.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Bools, Complexes, Floats
+from ...basics import Bools, Floats
+from .circle import Circle, grids, propagate, ue_states
 from .finding import SAME_PLACE_M, Finding
 from .ghosts import GHOST_M
+from .kernels.mirrors import Walls
 from .kernels.state import Problem
-from .kernels.weighing import BLOCKED, GOOD, compare
-from .model import Channel, as_complex, good_report_probability, usual_strength
-from .proposals import bs_echoes, circles
+from .kernels.weighing import BLOCKED, GOOD
+from .model import Channel, good_report_probability
+from .static import StaticPaths, read_ground
+from .walls import NO_WALLS, find_walls
 
-TARGETS_PER_M = 1 / 30  # of BS range
-LEAST_ODDS = 0.01  # a BS echo that is less likely to be a target's own gets no grid
-MOST_CIRCLES = 16
-CELL_M, MOST_CELLS = 0.2, 4096
-KEPT_CELLS, SUBCELLS = 200, 3  # after the first sweep, the likeliest cells are split
-SWEEPS = 3
-FAINT = 1e-6
-LIKELY = 0.47  # a place with less probability than this is not reported
+KEPT_CELLS, SUBCELLS = 200, 3  # after the survey, the likeliest cells are split
+SWEEPS = 2
+LIKELY = 0.6  # a place with less probability than this is not reported
 
 PERSON_DBSM = -1.4  # the mean radar cross section of a person in 3GPP TR 38.901
 LARGEST_DBSM = 25.0  # an echo that implies more was measured against a blocked direct path
 PERSON_LOG_ODDS = 4.0  # that the targets are people, against their strengths saying nothing
 SURE = 0.98
-# A UE with a direct path shows open space along its line from the BS, and somewhat past it.
-CORRIDOR_M, CORRIDOR_BEYOND_M, OFF_CORRIDOR = 6.0, 20.0, 0.07
 
 
-@dataclass(eq=False)
-class Circle:
-    """One BS echo's posterior, and its messages to the others."""
+class Survey(NamedTuple):
+    """A first sweep over every bearing, from the echoes alone."""
 
-    bs_echo: int
-    radius: float
-    slack_m: float
-    bearings: Floats
-    step: float
-    log_odds: Floats  # of a target in each cell, before any UE's echoes are asked
-    probability: Floats
-    owned: Floats  # (E,) probability that each echo is this target's first
-    claim: Floats  # (E,) the density that it adds there, for the others
-    log_likelihood: Floats  # (M, 3) of each UE's states
-
-
-def openness(places: Complexes, clear_ues: Complexes) -> Floats:
-    """How likely the BS is to see each place, up to a factor."""
-    aligned = places[:, None] * np.exp(-1j * np.angle(clear_ues))
-    off_m = np.abs(aligned - np.clip(aligned.real, 0, np.abs(clear_ues) + CORRIDOR_BEYOND_M))
-    return OFF_CORRIDOR + np.exp(-0.5 * (off_m / CORRIDOR_M) ** 2).max(axis=1, initial=0)
-
-
-def grids(problem: Problem, clear: Bools) -> list[Circle]:
-    """A circle for each BS echo that may well be a target's own, likeliest first."""
-    found, clear_ues = [], as_complex(problem.reported[clear])
-    rings = sorted(circles(problem, bs_echoes(problem)), key=lambda ring: -ring[-1])
-    for echo, radius, error_m, own in rings[:MOST_CIRCLES]:
-        log_odds = own + math.log(TARGETS_PER_M)
-        if log_odds > math.log(LEAST_ODDS) and problem.echo_m[echo] > abs(problem.bs_height):
-            cells = min(int(math.tau * radius / CELL_M) + 20, MOST_CELLS)
-            step = math.tau / cells
-            slack_m = math.hypot(error_m, radius * step / 8) * problem.echo_m[echo] / radius
-            messages = *np.zeros((2, len(problem.echo_m))), np.zeros((len(problem.reported), 3))
-            bearings = step * np.arange(cells, dtype=float)
-            prior = openness(radius * np.exp(1j * bearings), clear_ues)
-            by_cell = log_odds + np.log(prior / prior.sum())
-            found.append(Circle(echo, radius, slack_m, bearings, step, by_cell, prior, *messages))
-    return found
+    evidence: float  # the log likelihood against "every echo is clutter"
+    problem: Problem
+    circles: list[Circle]
+    unit_db: Floats
+    log_states: Floats
 
 
 def direct_path_clues(problem: Problem, direct_snr_db: Floats) -> tuple[Floats, Bools]:
@@ -94,48 +59,49 @@ def direct_path_clues(problem: Problem, direct_snr_db: Floats) -> tuple[Floats, 
     return unit_db + PERSON_DBSM, np.bincount(ue, too_large, len(distance_m)) > 0
 
 
-def weigh(problem: Problem, circle: Circle, ratios_given: Callable, states: Floats) -> float:
-    """One circle's turn, in place. Returns its log evidence; `states` (M, 3) are the others' view.
+def survey(problem: Problem, channel: Channel, direct_snr_db: Floats | None) -> Survey:
+    """The better of two sweeps: with the strengths that people's echoes would have, and without."""
+    problem = problem._replace(echo_variance=problem.echo_variance + channel.floor_m**2)
+    ues, links = len(problem.reported), len(problem.link_ue)
+    good = good_report_probability(problem)
+    clues = [(0.0, np.full(links, np.nan), np.full(ues, channel.useless))]
+    if direct_snr_db is not None:
+        unit_db, blocked = direct_path_clues(problem, direct_snr_db)
+        clues.append((PERSON_LOG_ODDS, unit_db, np.where(blocked, SURE, 1 - SURE)))
+    tried = []
+    for log_odds, unit_db, blocked in clues:
+        log_states = np.log(np.column_stack([good, 1 - good, np.ones(ues)]))
+        log_states += np.log(np.column_stack([1 - blocked, 1 - blocked, blocked]))
+        found = grids(problem, log_states, NO_WALLS)
+        # On the first sweep each circle sees only those before it, as the chain rule asks.
+        evidence = log_odds + propagate(problem, found, unit_db, log_states, NO_WALLS)
+        tried.append(Survey(evidence, problem, found, unit_db, log_states))
+    return max(tried, key=lambda each: each.evidence)
 
-    `ratios_given(bearings, shares)` is `compare` against what the other circles leave.
-    """
-    ue_of = problem.link_ue
-    ratios = ratios_given(circle.bearings, np.zeros((len(circle.bearings), len(ue_of), 3)))[0]
-    by_state = np.ones((len(ratios), *states.shape))
-    by_state[:, np.unique(ue_of)] = np.multiply.reduceat(
-        ratios, np.unique(problem.first_link)[:-1], 1
+
+def read_background(problem: Problem, channel: Channel, paths: StaticPaths) -> tuple[Floats, Walls]:
+    """The log likelihood (M, 3) of each UE's states, and the walls."""
+    log_likelihood, bounces = read_ground(problem, paths)
+    good = (1 - channel.useless) * good_report_probability(problem)
+    prior = np.column_stack([good, 1 - channel.useless - good, np.full(len(good), channel.useless)])
+    states = ue_states(np.log(prior) + log_likelihood, [])
+    return log_likelihood, find_walls(problem, paths, ~bounces, states)
+
+
+def closer_look(rough: Circle, log_odds: Floats) -> Circle:
+    """The circle's likeliest cells, each split, under a new prior."""
+    kept = np.argsort(-rough.probability)[:KEPT_CELLS]
+    within = math.tau / len(rough.bearings) * (np.arange(SUBCELLS) - SUBCELLS // 2) / SUBCELLS
+    bearings = (rough.bearings[kept, None] + within).ravel()
+    return replace(
+        rough, bearings=bearings, log_odds=log_odds[kept].repeat(SUBCELLS) - math.log(SUBCELLS)
     )
-    mixed = np.einsum("cms,ms->cm", by_state, states)
-    log_weights = circle.log_odds + np.log(mixed).sum(axis=1)
-    log_evidence = np.logaddexp.reduce(log_weights, initial=0.0)
-    circle.probability = np.exp(log_weights - log_evidence)
-    likely = circle.probability > FAINT
-    by_state = by_state[likely] * (circle.probability[likely, None] / mixed[likely])[..., None]
-    circle.log_likelihood = np.log(by_state.sum(axis=0) + np.exp(-log_evidence) + FAINT)
-    shares = np.ascontiguousarray((by_state * states)[:, ue_of] / ratios[likely])
-    circle.owned = ratios_given(circle.bearings[likely], shares)[1]
-    return float(log_evidence)
 
 
-def propagate(problem: Problem, found: list[Circle], unit_db: Floats, log_states: Floats) -> float:
-    """One sweep over the circles, in place. Returns the sum of their log evidences."""
-    strength = usual_strength(problem)
-    evidence = 0.0
-    for circle in found:
-        others = [other for other in found if other is not circle]
-        background = sum((other.claim for other in others), np.exp(problem.log_clutter))
-        given = partial(
-            compare, problem, circle.radius, circle.slack_m, unit_db, strength, background
-        )
-        evidence += weigh(problem, circle, given, ue_states(log_states, others))
-        circle.claim = background * circle.owned / np.maximum(1 - circle.owned, 1e-4)
-    return evidence
-
-
-def ue_states(log_prior: Floats, found: list[Circle]) -> Floats:
-    log_states = sum((circle.log_likelihood for circle in found), log_prior)
-    states = np.exp(log_states - log_states.max(axis=1, keepdims=True)) + 1e-6
-    return states / states.sum(axis=1, keepdims=True)
+def drop_faint_cells(circle: Circle) -> None:
+    kept = circle.probability >= min(1e-5, 1e-4 * circle.probability.max())
+    circle.bearings, circle.log_odds = circle.bearings[kept], circle.log_odds[kept]
+    circle.probability = circle.probability[kept]
 
 
 def likely_places(found: list[Circle]) -> list[tuple]:
@@ -143,7 +109,7 @@ def likely_places(found: list[Circle]) -> list[tuple]:
 
     Neighbouring BS echoes pool their probability: either may be the direct one.
     """
-    places = np.concatenate([c.radius * np.exp(1j * c.bearings) for c in found])
+    places = np.concatenate([circle.places for circle in found])
     weights = np.concatenate([circle.probability for circle in found])
     source = np.repeat(np.arange(len(found)), [len(circle.bearings) for circle in found])
     left, rows = weights.copy(), []
@@ -165,47 +131,31 @@ def likely_places(found: list[Circle]) -> list[tuple]:
     return rows
 
 
-def survey(
-    problem: Problem, channel: Channel, direct_snr_db: Floats | None
-) -> tuple[float, Finding | None]:
-    """The log evidence against "every echo is clutter", and the likely targets if there are any."""
-    problem = problem._replace(echo_variance=problem.echo_variance + channel.floor_m**2)
-    ues, links = len(problem.reported), len(problem.link_ue)
-    good = good_report_probability(problem)
-    clues = [(0.0, np.full(links, np.nan), np.full(ues, channel.useless))]
-    if direct_snr_db is not None:
-        unit_db, blocked = direct_path_clues(problem, direct_snr_db)
-        clues.append((PERSON_LOG_ODDS, unit_db, np.where(blocked, SURE, 1 - SURE)))
-    tried = []
-    for log_odds, unit_db, blocked in clues:
-        log_states = np.log(np.column_stack([good, 1 - good, np.ones(ues)]))
-        log_states += np.log(np.column_stack([1 - blocked, 1 - blocked, blocked]))
-        found = grids(problem, clear=(blocked < 0.5) & (np.diff(problem.first_link) > 0))
-        # On the first sweep each circle sees only those before it, as the chain rule asks.
-        evidence = propagate(problem, found, unit_db, log_states)
-        tried.append((evidence + log_odds, found, unit_db, log_states))
-    evidence, found, unit_db, log_states = max(tried, key=lambda each: each[0])
-    for circle in found:
-        circle.step /= SUBCELLS
-        kept = np.argsort(-circle.probability)[:KEPT_CELLS]
-        within = circle.step * (np.arange(SUBCELLS) - SUBCELLS // 2)
-        circle.bearings = (circle.bearings[kept, None] + within).ravel()
-        circle.log_odds = circle.log_odds[kept].repeat(SUBCELLS) - math.log(SUBCELLS)
+def settle(surveyed: Survey, channel: Channel, paths: StaticPaths) -> Finding | None:
+    """The likely targets, if there are any."""
+    _, problem, rough, unit_db, log_states = surveyed
+    if not rough:
+        return None
+    log_likelihood, walls = read_background(problem, channel, paths)
+    log_states = log_states + log_likelihood
+    priors = [circle.log_odds for circle in grids(problem, log_states, walls)]
+    found = list(map(closer_look, rough, priors))
     for _ in range(SWEEPS):
-        propagate(problem, found, unit_db, log_states)
-    states = ue_states(log_states, found)
-    if not found or not (rows := likely_places(found)):
-        return evidence, None
+        propagate(problem, found, unit_db, log_states, walls)
+        for circle in found:
+            drop_faint_cells(circle)
+    if not (rows := likely_places(found)):
+        return None
     centres, covariances, sources, rivals, doubts = zip(*rows, strict=True)
-    heard = np.diff(problem.first_link) > 0
-    return evidence, Finding(
+    states, heard = ue_states(log_states, found), np.diff(problem.first_link) > 0
+    return Finding(
         targets=np.array(centres)[:, None].view(float),
         covariances=np.array(covariances),
         bs_echo=np.array([circle.bs_echo for circle in sources]),
-        ue_echoes=np.array([(circle.owned > 0.5).sum() for circle in sources]),
+        ue_echoes=np.array([(circle.first > 0.5).sum() for circle in sources]),
         rival=np.array(rivals)[:, None].view(float),
         doubt=np.array(doubts),
-        ues=np.zeros((ues, 2)),
+        ues=np.zeros((len(heard), 2)),
         trusted=heard & (states[:, GOOD] > 0.5),
         used=heard & (states[:, BLOCKED] < 0.5),
     )

@@ -38,6 +38,11 @@ def predict(
     )
 
 
+@compiled(fastmath=True)
+def normal(value: float, deviation: float) -> float:
+    return math.exp(-0.5 * (value / deviation) ** 2) / (math.sqrt(2 * math.pi) * deviation)
+
+
 @compiled
 def log_normal(residual: float, variance: float) -> float:
     return -0.5 * (residual**2 / variance + math.log(variance) + LOG_2PI)

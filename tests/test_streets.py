@@ -1,0 +1,176 @@
+"""Walls and the ground, in a street that is built here by the method of images."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import uesense_lib as ues
+from uesense_lib.locating.joint.estimator import explain
+from uesense_lib.locating.joint.kernels.mirrors import reflection_db, via_wall
+from uesense_lib.locating.joint.kernels.weighing import BLOCKED, GOOD, MISPLACED
+from uesense_lib.locating.joint.model import STREET, pose
+from uesense_lib.locating.joint.static import shows_more_than_ground, static_paths
+from uesense_lib.locating.joint.street import read_background, settle, survey
+from uesense_lib.locating.joint.walls import as_walls
+from uesense_lib.ranging.offgrid import offgrid_ranges
+from uesense_lib.samples import SCENES
+from uesense_lib.study.traced import score, traced_capture
+
+BS = np.array([0.0, 0, 10])
+WALLS_Y = (6.3, -11.1)
+UES = np.array([[25, 3, 1.5], [-18, -6, 1.5], [38, -8, 1.5], [-33, 2, 1.5], [12, -4, 1.5]])
+
+
+def distance(p, q):
+    return np.linalg.norm(np.subtract(p, q))
+
+
+def images(point):
+    """The point and its image in each wall, with the loss of getting there."""
+    return [(point, 0)] + [(point * [1, -1, 1] + [0, 2 * y, 0], -6) for y in WALLS_Y]
+
+
+def table(rows, reported, turn, direct_snr_db):
+    anchor, range_m, snr_db = zip(*rows, strict=True)
+    path = np.where(np.less(anchor, 0), "own", "excess")
+    turned = np.exp(1j * turn) * (reported[:, 0] + 1j * reported[:, 1])
+    reported = np.column_stack([turned.real, turned.imag, reported[:, 2]])
+    return ues.Ranges(BS, reported, anchor, path, range_m, 0.01, snr_db, direct_snr_db)
+
+
+def street(anchors=UES, targets=(), reported=None, turn=0.0):
+    """The ranges of people between two walls, over flat ground, with their background."""
+    direct_m = [distance(BS, ue) for ue in anchors]
+    mirrors = [*images(BS)[1:], (BS * [1, 1, -1], -10)]
+    static = [(-1, distance(BS, p) / 2, 110 - 20 * np.log10(distance(BS, p))) for p, _ in mirrors]
+    echoes = [(-1, 140.0, 15.0)]
+    for number, ue in enumerate(anchors):
+        for image, loss_db in mirrors:
+            length = distance(image, ue)
+            static += [(number, length - direct_m[number], 116 + loss_db - 20 * np.log10(length))]
+    for target in np.reshape(targets, (-1, 3)):
+        for number, receiver in enumerate([BS, *anchors], -1):
+            for i, (source, out_db) in enumerate(images(BS)):
+                for sink, back_db in images(receiver)[i if number < 0 else 0 :]:
+                    out_m, back_m = distance(source, target), distance(target, sink)
+                    length = out_m + back_m
+                    range_m = length / 2 if number < 0 else length - direct_m[number]
+                    snr_db = 103.6 + out_db + back_db - 20 * np.log10(out_m * back_m)
+                    echoes += [(number, range_m, snr_db)]
+    given = anchors if reported is None else reported, turn, 116 - 20 * np.log10(direct_m)
+    return replace(table(echoes, *given), background=table(static, *given))
+
+
+def surroundings(ranges):
+    return read_background(pose(ranges, STREET, None), STREET, static_paths(ranges))
+
+
+def street_finding(ranges):
+    surveyed = survey(pose(ranges, STREET, None), STREET, ranges.direct_snr_db)
+    return settle(surveyed, STREET, static_paths(ranges))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_reflected_leg_is_the_shortest_path_that_touches_the_wall(seed):
+    rng = np.random.default_rng(seed)
+    start, end = rng.uniform(-7, 7, (2, 3))
+    angle, pivot_m, shift_m, turn_rad = rng.uniform(0, 6), 4.0, 0.02, 0.003
+
+    def fermat(shift=0.0, turn=0.0):
+        pivot = (12 + shift + 1j * pivot_m) * np.exp(1j * angle)
+
+        def length(spot):
+            point = pivot + 1j * spot[0] * np.exp(1j * (angle + turn))
+            point = [point.real, point.imag, spot[1]]
+            return distance(start, point) + distance(point, end)
+
+        return minimize(length, [0, 0]).fun - distance(start, end)
+
+    walls = as_walls([(angle, 12, 1, pivot_m, shift_m**2, turn_rad**2)])
+    lag, variance, _ = via_wall(walls, 0, *start[:2], *end[:2], end[2] - start[2])
+    assert lag == pytest.approx(fermat(), abs=1e-5)
+    moved = np.array([fermat(shift=shift_m), fermat(turn=turn_rad)]) - lag
+    assert variance == pytest.approx(moved @ moved, rel=0.05)
+    assert via_wall(walls, 0, *start[:2], *13 * walls.direction[0], 0.0) == (0, 0, 0)
+
+
+def test_a_wall_reflects_as_fresnel_says():
+    index = np.sqrt(5.2)
+    assert reflection_db(1.0) == pytest.approx(20 * np.log10((index - 1) / (index + 1)))
+    assert reflection_db(0.0) == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_walls_are_found_whichever_way_the_street_runs(seed):
+    rng = np.random.default_rng(seed)
+    turn, reported = rng.uniform(0, 2 * np.pi), UES + rng.normal(0, 0.1, UES.shape) * [1, 1, 0]
+    walls = surroundings(street(reported=reported, turn=turn))[1]
+    feet = (walls.distance_m * (walls.direction @ [1, 1j]))[walls.probability > 0.5]
+    feet = sorted(feet * np.exp(-1j * turn), key=abs)
+    np.testing.assert_allclose(feet, 1j * np.array(WALLS_Y), atol=0.12)
+
+
+def test_walls_are_found_among_hundreds_of_ues():
+    anchors = np.random.default_rng(0).uniform([-50, -10, 1.5], [50, 5, 1.5], (200, 3))
+    walls = surroundings(street(anchors))[1]
+    np.testing.assert_allclose(sorted(walls.distance_m[:2]), np.abs(WALLS_Y), atol=0.06)
+
+
+@pytest.mark.parametrize(("scene", "has_walls"), [("open", 0), ("ground", 0), ("street", 1)])
+def test_only_the_traced_street_has_walls(scene, has_walls):
+    ranges = offgrid_ranges(traced_capture(SCENES[scene])[0])
+    assert (surroundings(ranges)[1].probability.sum() > 0.5) == has_walls
+    assert shows_more_than_ground(static_paths(ranges)) == has_walls
+
+
+def test_the_background_names_a_misplaced_and_a_blocked_ue():
+    ranges = street(reported=UES + np.outer(np.arange(5) == 1, [-6, 2, 0]))
+    static = ranges.background
+    is_blocked = static.anchor == 3  # its first arrival comes round a corner, late and faint
+    static = replace(
+        static,
+        range_m=static.range_m * np.where(is_blocked, 0.5, 1),
+        direct_snr_db=static.direct_snr_db - 25 * (np.arange(5) == 3),
+    )
+    log_likelihood = surroundings(replace(ranges, background=static))[0]
+    assert log_likelihood.argmax(axis=1).tolist() == [GOOD, MISPLACED, GOOD, BLOCKED, GOOD]
+
+
+@pytest.mark.parametrize("target", [[21, 4, 1.5], [-16, -5, 1.5], [9, -6, 1.5]])
+def test_walls_tell_a_target_from_its_mirror_image_in_a_line_of_ues(target):
+    ranges = street(np.vstack([UES * [1, 0, 1], [[-8, 4, 1.5]]]), [target])
+    kept = ranges.anchor != 5  # the one UE off the line hears the walls, and no target
+    columns = ("anchor", "path", "range_m", "accuracy_m", "snr_db")
+    ranges = replace(ranges, **{name: getattr(ranges, name)[kept] for name in columns})
+    assert street_finding(replace(ranges, background=None)) is None  # two places, each a half
+    np.testing.assert_allclose(street_finding(ranges).targets, [target[:2]], atol=0.2)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"snr_db": None},
+        {"snr_db": np.nan},
+        {"direct_snr_db": np.nan, "accuracy_m": None},
+        {"ue_positions": np.vstack([UES, UES + 1]), "direct_snr_db": 80},
+    ],
+)
+def test_a_background_that_cannot_be_read_is_as_good_as_none(change):
+    ranges = street(targets=[[21, 4, 1.5]])
+    expected = street_finding(replace(ranges, background=None)).targets
+    found = street_finding(replace(ranges, background=replace(ranges.background, **change))).targets
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("lacking", [None, "bs_background"])
+def test_the_traced_street_is_taken_for_one_and_solved(lacking):
+    capture, truth = traced_capture(SCENES["street"])
+    ranges = offgrid_ranges(capture)
+    if lacking:
+        static = offgrid_ranges(replace(capture, **{lacking: None})).background
+        ranges = replace(ranges, background=static)
+    assert explain(ranges).channel is STREET
+    counts = score(ues.localize(ranges).targets, truth)
+    assert (counts["found"], counts["false"]) == (counts["visible"], 0)
