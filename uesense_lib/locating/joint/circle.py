@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from ...basics import Complexes, Floats
 from .kernels.copies import Context
-from .kernels.mirrors import Walls, in_street
+from .kernels.mirrors import Walls
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED, weigh
 from .model import as_complex, usual_strength
@@ -43,15 +43,23 @@ class Circle:
         return self.radius * np.exp(1j * self.bearings)
 
 
+def in_street(walls: Walls, places: Complexes) -> Floats:
+    """The probability that no wall's line lies between the BS and each place."""
+    behind = np.column_stack([places.real, places.imag]) @ walls.direction.T > walls.distance_m
+    return np.maximum(1 - behind @ walls.probability, 0)
+
+
+def street_known(walls: Walls) -> float:
+    """From 0 with no walls to 1 with two sure ones."""
+    return min(float(walls.probability.sum()) / 2, 1.0)
+
+
 def openness(places: Complexes, ues: Complexes, clear: Floats, walls: Walls) -> Floats:
     """How likely the BS is to see each place, up to a factor, if it sees the UEs this likely."""
     aligned = places[:, None] * np.exp(-1j * np.angle(ues))
     off_m = np.abs(aligned - np.clip(aligned.real, 0, np.abs(ues) + CORRIDOR_BEYOND_M))
     prior = OFF_CORRIDOR + (clear * np.exp(-0.5 * (off_m / CORRIDOR_M) ** 2)).max(axis=1)
-    if len(walls.distance_m):
-        behind = np.column_stack([places.real, places.imag]) @ walls.direction.T > walls.distance_m
-        prior += np.maximum(1 - behind @ walls.probability, 0) * min(walls.probability.sum() / 2, 1)
-    return prior
+    return prior + in_street(walls, places) * street_known(walls)
 
 
 def grids(problem: Problem, log_states: Floats, walls: Walls) -> list[Circle]:
@@ -84,18 +92,18 @@ def propagate(
 ) -> float:
     """One sweep over the circles, in place. Returns the sum of their log evidences."""
     strength, clutter = usual_strength(problem), np.exp(problem.log_clutter)
-    ue_in_street = np.array([in_street(walls, x, y) for x, y in problem.reported])
+    ue_in_street = in_street(walls, as_complex(problem.reported))
     total = 0.0
     for circle in found:
         others, own = [other for other in found if other is not circle], circle.bs_echo
         background = sum((other.claim for other in others), clutter)
         context = Context(
             own, circle.radius, circle.slack_m, background,
-            strength, unit_db, ue_states(log_states, others), ue_in_street,
+            strength, unit_db, ue_states(log_states, others), ue_in_street, street_known(walls),
         )  # fmt: skip
         log_odds = circle.log_odds + math.log(clutter[own] / background[own])
         evidence, circle.probability, circle.first, copies, by_state = weigh(
-            problem, context, walls, circle.bearings, log_odds
+            problem, context, walls, circle.bearings, in_street(walls, circle.places), log_odds
         )
         total += evidence
         circle.log_likelihood = np.log(by_state + FAINT)

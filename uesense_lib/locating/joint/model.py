@@ -179,10 +179,15 @@ def chance_log_likelihood(problem: Problem) -> float:
     return float(np.log(np.repeat(counts, counts) / span_m).sum() - counts.sum())
 
 
+def direct_lengths(problem: Problem, ues: Floats) -> Floats:
+    """(M,): from the BS to UEs at these places."""
+    return np.hypot(np.hypot(*ues.T), problem.ue_height - problem.bs_height)
+
+
 def predicted_ranges(problem: Problem, targets: Floats, ues: Floats) -> Floats:
     """(L, K): the range that each link would measure for each target."""
     anchors, height = ues[problem.link_ue], problem.ue_height[problem.link_ue]
     out_m = np.hypot(np.hypot(*targets.T), problem.bs_height)
     back_m = np.hypot(np.linalg.norm(targets - anchors[:, None], axis=2), height[:, None])
-    direct_m = np.hypot(np.hypot(*anchors.T), height - problem.bs_height)
+    direct_m = direct_lengths(problem, ues)[problem.link_ue]
     return problem.via_bs[:, None] * out_m + back_m - (problem.less_direct * direct_m)[:, None]

@@ -14,7 +14,7 @@ from ...records import BS, Ranges
 from .kernels.placing import CLAIMED, WILD
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED
-from .model import UNSTATED_ACCURACY_M
+from .model import UNSTATED_ACCURACY_M, direct_lengths
 
 WEAKEST_DB, MOST_PATHS = 35.0, 32  # kept of each anchor: under its first arrival, or its strongest
 HIGHEST_UE_M = 3.0  # above the ground, for the lowest of them
@@ -61,10 +61,9 @@ def static_paths(ranges: Ranges) -> StaticPaths:
     return StaticPaths(table.anchor[rows], table.range_m[rows], variance, level_db[rows])
 
 
-def direct_lengths(problem: Problem) -> Floats:
-    """(M,): from the BS to each UE's report."""
-    flat_m = np.hypot(*problem.reported.T)
-    return np.maximum(np.hypot(flat_m, problem.ue_height - problem.bs_height), 0.01)
+def report_lengths(problem: Problem) -> Floats:
+    """(M,): from the BS to each UE's report, and never zero."""
+    return np.maximum(direct_lengths(problem, problem.reported), 0.01)
 
 
 def bounce_lag(length_m: Floats, drop_m: Floats, depth_m: float) -> Floats:
@@ -75,7 +74,7 @@ def bounce_lag(length_m: Floats, drop_m: Floats, depth_m: float) -> Floats:
 def ground_ratios(problem: Problem, paths: StaticPaths, depth_m: float) -> Floats:
     """(M, 3): the likelihood of each UE's paths over ground this far below the BS, by state."""
     rows = paths.anchor != BS
-    ue, direct_m = paths.anchor[rows], direct_lengths(problem)
+    ue, direct_m = paths.anchor[rows], report_lengths(problem)
     lag_m = bounce_lag(direct_m, problem.bs_height - problem.ue_height, depth_m)
     slope = lag_m / (direct_m + lag_m) * np.hypot(*problem.reported.T) / direct_m
     off_m, ratios = paths.range_m[rows] - lag_m[ue], []
@@ -93,7 +92,7 @@ def ground_bounces(problem: Problem, paths: StaticPaths, depth_m: float) -> Bool
     """(P,): the ground at the BS, and the bounces of a UE's first arrival or of a stronger path."""
     bounces = (paths.anchor == BS) & (paths.range_m == depth_m)
     drop_m = problem.bs_height - problem.ue_height
-    for ue, direct_m in enumerate(direct_lengths(problem)):
+    for ue, direct_m in enumerate(report_lengths(problem)):
         rows = np.flatnonzero(paths.anchor == ue)  # strongest first
         lag_m = np.append(0.0, paths.range_m[rows])
         off_m = np.abs(lag_m[1:, None] - lag_m - bounce_lag(direct_m + lag_m, drop_m[ue], depth_m))

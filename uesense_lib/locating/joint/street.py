@@ -19,7 +19,7 @@ from .ghosts import GHOST_M
 from .kernels.mirrors import Walls
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED, GOOD
-from .model import Channel, good_report_probability
+from .model import Channel, direct_lengths, good_report_probability
 from .static import StaticPaths, read_ground
 from .walls import NO_WALLS, find_walls
 
@@ -48,7 +48,7 @@ def direct_path_clues(problem: Problem, direct_snr_db: Floats) -> tuple[Floats, 
 
     An echo over the direct path is rcs d² / (4 pi out² back²), whatever the link's scale.
     """
-    distance_m = np.hypot(np.hypot(*problem.reported.T), problem.ue_height - problem.bs_height)
+    distance_m = direct_lengths(problem, problem.reported)
     square_metre_db = direct_snr_db + 10 * np.log10(np.maximum(distance_m, 1) ** 2 / (4 * np.pi))
     link = np.repeat(np.arange(len(problem.link_ue)), np.diff(problem.first_echo[:-1]))
     ue, half_m = problem.link_ue[link], np.maximum(problem.echo_m[: len(link)] / 2, 1)
@@ -59,19 +59,24 @@ def direct_path_clues(problem: Problem, direct_snr_db: Floats) -> tuple[Floats, 
     return unit_db + PERSON_DBSM, np.bincount(ue, too_large, len(distance_m)) > 0
 
 
+def state_log_prior(problem: Problem, blocked: Floats | float) -> Floats:
+    """(M, 3): of each UE's states, given the probability that it is blocked."""
+    good = good_report_probability(problem)
+    states = np.broadcast_arrays((1 - blocked) * good, (1 - blocked) * (1 - good), blocked)
+    return np.log(np.column_stack(states))
+
+
 def survey(problem: Problem, channel: Channel, direct_snr_db: Floats | None) -> Survey:
     """The better of two sweeps: with the strengths that people's echoes would have, and without."""
     problem = problem._replace(echo_variance=problem.echo_variance + channel.floor_m**2)
-    ues, links = len(problem.reported), len(problem.link_ue)
-    good = good_report_probability(problem)
-    clues = [(0.0, np.full(links, np.nan), np.full(ues, channel.useless))]
+    no_strengths = np.full(len(problem.link_ue), np.nan)
+    clues = [(0.0, no_strengths, state_log_prior(problem, channel.useless))]
     if direct_snr_db is not None:
         unit_db, blocked = direct_path_clues(problem, direct_snr_db)
-        clues.append((PERSON_LOG_ODDS, unit_db, np.where(blocked, SURE, 1 - SURE)))
+        log_states = state_log_prior(problem, np.where(blocked, SURE, 1 - SURE))
+        clues.append((PERSON_LOG_ODDS, unit_db, log_states))
     tried = []
-    for log_odds, unit_db, blocked in clues:
-        log_states = np.log(np.column_stack([good, 1 - good, np.ones(ues)]))
-        log_states += np.log(np.column_stack([1 - blocked, 1 - blocked, blocked]))
+    for log_odds, unit_db, log_states in clues:
         found = grids(problem, log_states, NO_WALLS)
         # On the first sweep each circle sees only those before it, as the chain rule asks.
         evidence = log_odds + propagate(problem, found, unit_db, log_states, NO_WALLS)
@@ -82,9 +87,7 @@ def survey(problem: Problem, channel: Channel, direct_snr_db: Floats | None) -> 
 def read_background(problem: Problem, channel: Channel, paths: StaticPaths) -> tuple[Floats, Walls]:
     """The log likelihood (M, 3) of each UE's states, and the walls."""
     log_likelihood, bounces = read_ground(problem, paths)
-    good = (1 - channel.useless) * good_report_probability(problem)
-    prior = np.column_stack([good, 1 - channel.useless - good, np.full(len(good), channel.useless)])
-    states = ue_states(np.log(prior) + log_likelihood, [])
+    states = ue_states(state_log_prior(problem, channel.useless) + log_likelihood, [])
     return log_likelihood, find_walls(problem, paths, ~bounces, states)
 
 

@@ -17,7 +17,7 @@ from .kernels.placing import CLAIMED
 from .kernels.state import Problem
 from .kernels.weighing import GOOD
 from .model import as_complex, normal
-from .static import StaticPaths, direct_lengths
+from .static import StaticPaths, report_lengths
 
 TURNS, CELLS, STEP_M = 720, 300, 0.1
 STEP_RAD = math.tau / TURNS
@@ -43,7 +43,7 @@ def ue_ratios(
     problem: Problem, paths: StaticPaths, free: Bools, well_placed: dict[int, float], bounces: int
 ) -> Floats:
     """(TURNS, bounces CELLS): the UEs' likelihood ratio for an image in each cell."""
-    ratios, direct_m = np.ones((TURNS, bounces * CELLS)), direct_lengths(problem)
+    ratios, direct_m = np.ones((TURNS, bounces * CELLS)), report_lengths(problem)
     lag_m = paths.range_m
     by_lag = 0.1 * np.exp(-lag_m / 1.5) + 0.85 * np.exp(-lag_m / 15) / 15 + 1e-5
     density = STRAYS * by_lag * normal(paths.level_db, *STRAY_DB)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....basics import Floats
 from ....compiling import compiled_without_allocation
-from .geometry import normal
+from .geometry import normal, range_density
 from .mirrors import Walls, via_wall
 from .state import Problem
 
@@ -35,6 +35,7 @@ class Context(NamedTuple):
     unit_db: Floats  # (L,) SNR of a direct echo with both legs 1 m long; NaN ignores strengths
     states: Floats  # (M, 3) probability of each UE's states, in the other circles' view
     ue_in_street: Floats  # (M,)
+    street_known: float  # from 0 with no walls to 1 with two sure ones
 
 
 class Sighting(NamedTuple):
@@ -73,8 +74,7 @@ def copy_ratio(
             blurred = sharp + problem.blur_variance[echo]
             if off**2 > 16 * blurred:
                 continue
-            density = (1 - problem.blurred) * normal(off, math.sqrt(sharp))
-            density += problem.blurred * normal(off, math.sqrt(blurred))
+            density = range_density(off, sharp, blurred, problem.blurred)
             surplus_db = problem.snr_db[echo] - level_db
             if not math.isnan(surplus_db):
                 density *= normal(surplus_db, SPREAD_DB) / context.usual_strength[echo]

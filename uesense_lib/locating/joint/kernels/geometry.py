@@ -44,6 +44,12 @@ def normal(value: float, deviation: float) -> float:
 
 
 @compiled
+def range_density(off: float, sharp: float, blurred: float, share: float) -> float:
+    """An echo's error has the variance `sharp` or, with probability `share`, `blurred`."""
+    return (1 - share) * normal(off, math.sqrt(sharp)) + share * normal(off, math.sqrt(blurred))
+
+
+@compiled
 def log_normal(residual: float, variance: float) -> float:
     return -0.5 * (residual**2 / variance + math.log(variance) + LOG_2PI)
 

@@ -55,16 +55,6 @@ def via_wall(
     return length - straight, 4 * incidence**2 * shift_variance, gain_db
 
 
-@compiled_without_allocation
-def in_street(walls: Walls, x: float, y: float) -> float:
-    """The probability that no wall's line lies between the BS and a place."""
-    behind = 0.0
-    for wall in range(len(walls.distance_m)):
-        if x * walls.direction[wall, 0] + y * walls.direction[wall, 1] > walls.distance_m[wall]:
-            behind += walls.probability[wall]
-    return max(1 - behind, 0.0)
-
-
 @compiled(fastmath=True)
 def weigh_images(
     ratios: Floats,

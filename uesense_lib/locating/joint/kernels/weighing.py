@@ -12,8 +12,8 @@ import numpy as np
 from ....basics import Floats
 from ....compiling import compiled, compiled_without_allocation
 from .copies import Context, Sighting, mix, weigh_wall
-from .geometry import normal, predict
-from .mirrors import Walls, in_street
+from .geometry import normal, predict, range_density
+from .mirrors import Walls
 from .placing import CLAIMED, WILD
 from .state import Problem
 
@@ -81,8 +81,7 @@ def weigh_link(
         sharp = variance + problem.echo_variance[echo]
         blurred, exact = sharp + problem.blur_variance[echo], 0.0
         if lag**2 < 30 * blurred:
-            exact = (1 - problem.blurred) * normal(lag, math.sqrt(sharp))
-            exact += problem.blurred * normal(lag, math.sqrt(blurred))
+            exact = range_density(lag, sharp, blurred, problem.blurred)
         elif abs(lag) > REACH_M or context.background[echo] > CROWDED_PER_M:
             seen.terms[echo, GOOD] = seen.terms[echo, MISPLACED] = seen.terms[echo, BLOCKED] = 0.0
             continue
@@ -123,9 +122,16 @@ def mix_states(problem: Problem, states: Floats, seen: Sighting) -> float:
 
 @compiled
 def weigh(
-    problem: Problem, context: Context, walls: Walls, bearings: Floats, log_odds: Floats
+    problem: Problem,
+    context: Context,
+    walls: Walls,
+    bearings: Floats,
+    in_street: Floats,
+    log_odds: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats]:
     """One circle's posterior, from the prior `log_odds` of a target at each bearing.
+
+    `in_street` is the probability that each bearing's place lies between the walls.
 
     Returns the log evidence against no target, each cell's probability, the probability that each
     echo is the target's first and that it is a wall's copy, and each UE state's likelihood (M, 3).
@@ -136,15 +142,14 @@ def weigh(
         np.zeros((echoes, 3)), np.zeros((ues, 3)), np.zeros(links), np.zeros(echoes),
     )  # fmt: skip
     first, copies, by_state = np.zeros(echoes), np.zeros(echoes), np.ones((ues, 3))
-    known = min(walls.probability.sum() / 2, 1.0)
     neither, one, both = DIRECT_BY_STREET
     log_weights, top = log_odds.copy(), 0.0  # sums are kept relative to the best cell so far
     for cell, bearing in enumerate(bearings):
         x, y = context.radius * math.cos(bearing), context.radius * math.sin(bearing)
-        within = in_street(walls, x, y)
+        within = in_street[cell]
         by_ue = mix((neither, one), within), mix((one, both), within)
         for link, ue in enumerate(problem.link_ue):
-            sees = mix((DIRECT, mix(by_ue, context.ue_in_street[ue])), known)
+            sees = mix((DIRECT, mix(by_ue, context.ue_in_street[ue])), context.street_known)
             weigh_link(problem, context, link, x, y, sees, seen)
         log_weights[cell] += mix_states(problem, context.states, seen)
         place = x, y, within
