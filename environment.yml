@@ -8,6 +8,7 @@ dependencies:
   - cloudpickle>=3.0
   - cvxpy>=1.6
   - filelock>=3.13
+  - h5py>=3.11
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1
@@ -22,6 +23,7 @@ dependencies:
   - papermill>=2.7
   - psutil>=5.9
   - pydantic>=2.10
+  - pymap3d>=3.1
   - pyyaml>=6.0
   - scipy>=1.15
   - seaborn>=0.13

@@ -50,7 +50,9 @@ def write(request, tmp_path):
 
 
 def assert_holds(capture, fields):
-    assert {name for name, value in vars(capture).items() if value is not None} == set(fields)
+    given = {name for name, value in vars(capture).items() if value is not None}
+    assert given == {*fields, "warnings"}
+    assert capture.warnings == fields.get("warnings", ())
     for name, value in fields.items():
         assert np.array_equal(getattr(capture, name), value), name
 
@@ -78,6 +80,15 @@ def test_save_and_load_agree(tmp_path, name, fields):
     assert_holds(ues.load(tmp_path / name), fields)
     stored = (scipy.io.loadmat if name.endswith("mat") else np.load)(tmp_path / name)
     assert stored["format_version"] == 1
+
+
+@pytest.mark.parametrize("name", ["scene.npz", "scene.mat"])
+@pytest.mark.parametrize("newer", [{"bs_delay_s": 4e-8}, {"warnings": ("Zoë\nwas lost", "too")}])
+def test_a_field_that_version_1_lacks_makes_version_2(tmp_path, name, newer):
+    ues.Capture(**REQUIRED | newer).save(tmp_path / name)
+    assert_holds(ues.load(tmp_path / name), REQUIRED | newer)
+    stored = (scipy.io.loadmat if name.endswith("mat") else np.load)(tmp_path / name)
+    assert stored["format_version"] == 2
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
@@ -114,7 +125,7 @@ def test_an_empty_optional_field_is_left_out(write):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2, "ue_background": RAMP}, "version 2.*upgrade"),
+        ({"format_version": 3, "ue_background": RAMP}, "version 3.*upgrade"),
         ({"ue_background": RAMP}, "ue_background: .*did you mean ue_backgrounds"),
         ({"Pilots": RAMP}, "did you mean pilots"),
         ({"targetHeight": 1.5}, "did you mean target_height_m"),

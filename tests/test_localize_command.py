@@ -32,6 +32,21 @@ def test_json_has_exactly_the_fields_of_a_fix(capsys, method):
     assert json.dumps(fix["ue_trusted"]) == "[true, true, true, false, true]"
 
 
+def test_the_delay_of_the_bs_can_be_stated(capsys, monkeypatch, tmp_path):
+    seen = []
+    fix = ues.Fix(np.zeros((0, 2)), np.zeros((0, 2, 2)), np.ones(5, bool), np.zeros((5, 2)))
+    monkeypatch.setattr(localize, "localize", lambda data, _: seen.append(data) or fix)
+    capture = ues.Capture([0, 0], np.ones((5, 2)), 1e5, np.ones(16), np.ones((5, 16)))
+    dataclasses.replace(capture, bs_delay_s=1e-9).save(tmp_path / "scene.npz")
+    for path in (RANGE_TABLE, tmp_path / "scene.npz"):
+        assert run(capsys, path, "--bs-delay-ns", 40)[0] == 0
+    table = ues.load(RANGE_TABLE)
+    shortened_m = table.range_m - seen[0].range_m
+    np.testing.assert_allclose(shortened_m, 5.99585 * (table.anchor == -1), atol=1e-5)
+    assert seen[1].bs_delay_s == 40e-9
+    assert "took the place" in seen[1].warnings[0]
+
+
 def test_an_unknown_covariance_is_null(capsys, monkeypatch):
     covariances = np.array([[[np.inf, np.nan], [np.nan, 1]]])
     fix = ues.Fix(np.zeros((1, 2)), covariances, np.ones(5, bool), np.zeros((5, 2)), ["Look out"])
@@ -66,6 +81,8 @@ def test_names_stay_text_in_the_table_and_the_plot(capsys, tmp_path):
     ("words", "message"),
     [
         (["absent.npz"], "absent.npz: cannot be read"),
+        ([RANGE_TABLE, "--bs-delay-ns", "4e-8"], "looks like seconds; give 40"),
+        ([RANGE_TABLE, "--bs-delay-ns", "nan"], "--bs-delay-ns: expected"),
         ([RANGE_TABLE, "--plot", "map.doc"], "--plot: expected a name"),
         ([RANGE_TABLE, "--json", "--plot", "absent/map.png"], "no folder"),
         ([RANGE_TABLE, "--json", "--plot", "folder.png"], "folder.png: "),

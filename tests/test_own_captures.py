@@ -1,5 +1,7 @@
 """Captures as other people's equipment makes them, built without this project's simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.constants import speed_of_light
@@ -78,6 +80,15 @@ def test_a_noiseless_file_in_single_precision(method, tmp_path):
     np.savez(tmp_path / "scene.npz", **fields)
     fix = ues.localize(ues.load(tmp_path / "scene.npz"), method)
     assert_finds_the_targets(fix, TOLERANCE_M[method])
+
+
+@pytest.mark.parametrize("method", ["paper"])
+def test_a_stated_cable_delay_is_taken_out_and_warnings_are_passed_on(method):
+    clean = capture(ON_GRID[method])
+    late = clean.bs_response * np.exp(-2j * np.pi * np.arange(1024) * 400e3 * 41e-9)
+    fix = ues.localize(replace(clean, bs_response=late, bs_delay_s=41e-9, warnings=["a"]), method)
+    assert_finds_the_targets(fix, TOLERANCE_M[method])
+    assert fix.warnings[0] == "a"
 
 
 @pytest.mark.parametrize("method", ["joint", "paper"])

@@ -80,6 +80,7 @@ def test_hearing_nothing_is_valid():
         ({"ue_accuracy_m": [1, 2]}, "ue_accuracy_m.*3 values"),
         ({"ue_accuracy_m": -1}, "ue_accuracy_m.*above 0"),
         ({"range_accuracy_m": np.nan}, "range_accuracy_m.*nan"),
+        ({"bs_delay_s": 40}, "bs_delay_s.*nanoseconds, give 4e-08"),
         ({"uplink_responses": np.ones((3, N))}, "uplink_pilots: missing"),
     ],
 )

@@ -14,6 +14,7 @@ MIN_SUBCARRIERS = 16
 MAX_SUBCARRIERS = 65_536
 MAX_RANGES = 100_000
 MAX_LENGTH_M = 1e8  # ten times the largest UTM northing
+MAX_DELAY_S = 1e-3  # 200 km of cable
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -73,6 +74,16 @@ def spacing(name: str, value: Any) -> float:
     if not 1 <= hertz <= 1e12:
         raise InputError(f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz}")
     return hertz
+
+
+def delay(name: str, value: Any) -> float:
+    seconds = scalar(name, value)
+    if abs(seconds) > MAX_DELAY_S:
+        raise InputError(
+            f"{name}: expected seconds, within ±{MAX_DELAY_S:g}, got {seconds:g}; "
+            f"if that is in nanoseconds, give {seconds * 1e-9:g}"
+        )
+    return seconds
 
 
 def flat(name: str, array: NDArray[Any], length: int | None = None, of: str = "") -> NDArray[Any]:

@@ -39,6 +39,9 @@ class Capture:
     range_accuracy_m: a floor on range error, for coarse ranges or large targets.
     uplink_responses, uplink_pilots: (M, N_u) what each UE hears of its own uplink, and what it
         sent, which is zero outside its subcarriers. Both come with uplink_spacing_hz.
+    bs_delay_s: the delay that cables and filters add to the BS's own link and to its background.
+        Phase I takes it out; the responses are kept as given.
+    warnings: what was changed on the way in. They are passed on to the Fix.
     """
 
     bs_position: Floats
@@ -55,10 +58,15 @@ class Capture:
     uplink_responses: Complexes | None = None
     uplink_pilots: Complexes | None = None
     uplink_spacing_hz: float | None = None
+    bs_delay_s: float | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(_checked_anchors(self))
         vars(self).update(_checked_downlink(self) | _checked_uplink(self))
+        vars(self)["warnings"] = _texts("warnings", self.warnings)
+        if self.bs_delay_s is not None:
+            vars(self)["bs_delay_s"] = checks.delay("bs_delay_s", self.bs_delay_s)
         if self.range_accuracy_m is not None:
             vars(self)["range_accuracy_m"] = checks.length(
                 "range_accuracy_m", self.range_accuracy_m

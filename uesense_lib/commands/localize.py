@@ -5,16 +5,18 @@ import gc
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..basics import InputError
+from .. import checks
+from ..basics import SPEED_OF_LIGHT_M_S, InputError
 from ..files import load
 from ..files.atomic import expanded, replacing
 from ..pipeline import METHODS, localize
-from ..records import Capture, Fix, Ranges
+from ..records import BS, Capture, Fix, Ranges
 from ..report import describe_fix
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -25,9 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
     parser.add_argument(
         "--method",
+        type=str.lower,
         choices=METHODS,
         default="joint",
         help="this project's estimator (the default), or the paper's",
+    )
+    parser.add_argument(
+        "--bs-delay-ns",
+        type=float,
+        metavar="NS",
+        help="the delay that cables and filters add to the BS's own link, out and back",
     )
     parser.add_argument("--json", action="store_true", help="print the fix as one JSON object")
     parser.add_argument(
@@ -52,11 +61,29 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _check_plot_path(arguments.plot)
     data = load(arguments.file)
+    if arguments.bs_delay_ns is not None:
+        data = _calibrated(data, arguments.bs_delay_ns)
     fix = localize(data, arguments.method)
     if arguments.plot:
         _save_plot(data, fix, arguments.plot)
     print(_as_json(fix) if arguments.json else describe_fix(data, fix))
     return 0
+
+
+def _calibrated(data: Capture | Ranges, delay_ns: float) -> Capture | Ranges:
+    longest_ns = checks.MAX_DELAY_S * 1e9
+    if not abs(delay_ns) <= longest_ns:
+        raise InputError(f"--bs-delay-ns: expected at most ±{longest_ns:g}, got {delay_ns:g}")
+    if 0 < abs(delay_ns) < checks.MAX_DELAY_S:
+        raise InputError(f"--bs-delay-ns: {delay_ns:g} looks like seconds; give {delay_ns * 1e9:g}")
+    delay_s = delay_ns / 1e9
+    if isinstance(data, Ranges):
+        one_way_m = SPEED_OF_LIGHT_M_S * delay_s / 2
+        return replace(data, range_m=data.range_m - one_way_m * (data.anchor == BS))
+    warnings = data.warnings
+    if data.bs_delay_s not in (None, delay_s):
+        warnings += (f"--bs-delay-ns took the place of the file's bs_delay_s, {data.bs_delay_s:g}",)
+    return replace(data, bs_delay_s=delay_s, warnings=warnings)
 
 
 def _as_json(fix: Fix) -> str:

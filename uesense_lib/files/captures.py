@@ -1,11 +1,14 @@
 """Captures in `.npz` and `.mat` files, whose keys are the fields of `Capture`."""
 
 import dataclasses
+import json
 import math
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from .. import checks
 from ..basics import InputError
@@ -15,9 +18,10 @@ from . import mat, npz
 from .atomic import replacing
 from .variable import Variable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_FIELDS = [field.name for field in dataclasses.fields(Capture)]
+_SINCE_VERSION_2 = ("bs_delay_s", "warnings")
+_FIELDS = [field.name for field in dataclasses.fields(Capture) if field.name != "warnings"]
 _REQUIRED = [f.name for f in dataclasses.fields(Capture) if f.default is dataclasses.MISSING]
 _MATRICES = ("ue_responses", "ue_backgrounds", "uplink_responses", "uplink_pilots")
 _FORMATS = {".npz": npz, ".mat": mat}
@@ -30,7 +34,11 @@ def save_capture(capture: Capture, path: str | os.PathLike[str]) -> None:
         raise InputError(f"path: expected a name that ends in .npz or .mat, got {str(path)!r}")
     # With the required fields last, a file that is cut between two fields cannot pass as whole.
     given = [name for name in reversed(_FIELDS) if getattr(capture, name) is not None]
-    fields = {"format_version": FORMAT_VERSION} | {name: getattr(capture, name) for name in given}
+    fields = {name: getattr(capture, name) for name in given}
+    if capture.warnings:  # as bytes, which every format stores alike
+        fields = {"warnings": np.frombuffer(json.dumps(capture.warnings).encode(), "u1")} | fields
+    # A reader of version 1 would pass over the newer fields in silence.
+    fields = {"format_version": 2 if fields.keys() & _SINCE_VERSION_2 else 1} | fields
     with replacing(path) as file:
         _FORMATS[suffix].write(file, fields)
 
@@ -38,16 +46,21 @@ def save_capture(capture: Capture, path: str | os.PathLike[str]) -> None:
 def read_capture(file: BinaryIO, suffix: str) -> Capture:
     """Every shape is checked against the limits before any array is read."""
     variables = _unless_damaged(lambda: _FORMATS[suffix].list_variables(file), suffix)
+    warnings: Any = ()
     if version := variables.get("format_version"):
         _check_header("format_version", version)
         _check_version(_unless_damaged(version.read, suffix))
+        if stored := variables.get("warnings"):
+            _check_header("warnings", stored)
+            warnings = _unless_damaged(lambda: json.loads(stored.read().tobytes()), suffix)
     _check_names(variables)
     present = {name: variables[name] for name in _FIELDS if name in variables}
     for name, variable in present.items():
         _check_header(name, variable)
     # MATLAB's way to leave a field out is to set it to [].
     given = [name for name in present if name in _REQUIRED or math.prod(present[name].shape)]
-    return Capture(**{name: _unless_damaged(present[name].read, suffix) for name in given})
+    fields = {name: _unless_damaged(present[name].read, suffix) for name in given}
+    return Capture(**fields, warnings=warnings)
 
 
 def _unless_damaged(read: Callable[[], Any], suffix: str) -> Any:

@@ -51,7 +51,7 @@ def tap_ranges(capture: Capture, correct_sto: bool = True) -> Ranges:
     With backgrounds, which the paper does not have, a tap is dropped if the background has it too.
     """
     downlink = downlink_taps(capture)
-    warnings = _smear_warnings(downlink)
+    warnings = capture.warnings + _smear_warnings(downlink)
     downlink = _without_background(downlink, capture)
     return ranges_from_taps(
         downlink,
@@ -183,6 +183,9 @@ def _downlink_taps(responses: list[Complexes], capture: Capture) -> Taps:
     subcarriers = len(capture.bs_response)
     if (pilots := downlink_pilots(capture)) is None:
         pilots = np.ones(subcarriers, complex)
+    if capture.bs_delay_s:
+        turns = np.arange(subcarriers) * capture.subcarrier_spacing_hz * capture.bs_delay_s
+        responses = [responses[0] * np.exp(2j * np.pi * turns), *responses[1:]]
     link, tap, snr = _detect(responses, [pilots] * len(responses), DOWNLINK_FALSE_ALARM)
     tap_m = SPEED_OF_LIGHT_M_S / (subcarriers * capture.subcarrier_spacing_hz)
     return in_order_of_arrival(Taps(link + BS, tap, snr, tap_m), unambiguous_taps(pilots))
