@@ -4,9 +4,10 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from tqdm import tqdm
+
+from ..status import CellLine, is_interactive, kernel
 
 BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {n_fmt}/{total_fmt} trials, {remaining} left"
 QUIET_S = 0.5  # a shorter run shows no bar
@@ -15,10 +16,10 @@ QUIET_S = 0.5  # a shorter run shows no bar
 @contextmanager
 def progress_bar(trials: int, shown: bool | None) -> Iterator[tqdm]:
     """With `shown` None there is a bar only where a person is watching."""
-    in_notebook = _kernel() is not None
+    in_notebook = kernel() is not None
     if shown is None and in_notebook:
         shown = is_interactive()
-    line = _CellLine()
+    line = CellLine()
     try:
         with tqdm(
             total=trials,
@@ -36,44 +37,9 @@ def progress_bar(trials: int, shown: bool | None) -> Iterator[tqdm]:
         line.erase()
 
 
-def is_interactive() -> bool:
-    """Whether a person runs this cell. JupyterLab offers it input; papermill and nbval do not."""
-    kernel = _kernel()
-    return kernel is not None and kernel.get_parent().get("content", {}).get("allow_stdin", False)
-
-
 def seconds_left(bar: str) -> int | None:
     """The time left that the text of a bar shows, or None if it is no bar or does not know."""
     shown = re.search(r" trials, ([0-9:]+) left$", bar)
     if shown is None:
         return None
     return sum(int(part) * 60**i for i, part in enumerate(shown[1].split(":")[::-1]))
-
-
-def _kernel() -> Any:
-    ipython = sys.modules.get("IPython")
-    return getattr(ipython and ipython.get_ipython(), "kernel", None)
-
-
-class _CellLine:
-    """A file whose last line is shown under the running cell."""
-
-    encoding = "utf-8"
-
-    def __init__(self) -> None:
-        self._handle: Any = None
-
-    def write(self, text: str) -> None:
-        from IPython.display import display
-
-        if not text.strip():
-            return
-        data = {"text/plain": text.strip()}
-        if self._handle is None:
-            self._handle = display(data, raw=True, display_id=True)
-        else:
-            self._handle.update(data, raw=True)
-
-    def erase(self) -> None:
-        if self._handle is not None:
-            self._handle.update({}, raw=True)
