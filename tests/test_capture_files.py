@@ -130,7 +130,7 @@ def test_an_empty_optional_field_is_left_out(write):
         ({"Pilots": RAMP}, "did you mean pilots"),
         ({"targetHeight": 1.5}, "did you mean target_height_m"),
         ({"bs_response": None}, "bs_response: missing"),
-        ({"bs_response": RAMP * np.nan}, r"bs_response\[0\]"),
+        ({"bs_position": [0, np.nan, 1]}, r"bs_position\[1\]"),
         ({"subcarrier_spacing_hz": "120 kHz"}, "subcarrier_spacing_hz: expected an array of num"),
     ],
 )

@@ -91,6 +91,17 @@ def test_a_stated_cable_delay_is_taken_out_and_warnings_are_passed_on(method):
     assert fix.warnings[0] == "a"
 
 
+@pytest.mark.parametrize("method", ["paper"])
+def test_what_a_link_did_not_measure_is_left_out(method):
+    clean = capture(ON_GRID[method])
+    responses = clean.ue_responses.copy()
+    responses[0, 1::2] = responses[1, ::2] = 0
+    responses[2] = responses[3, [5, 300, 301, 777]] = np.nan
+    fix = ues.localize(replace(clean, ue_responses=responses), method)
+    assert_finds_the_targets(fix, TOLERANCE_M[method])
+    assert "UE 2" in fix.warnings[0]
+
+
 @pytest.mark.parametrize("method", ["joint", "paper"])
 def test_silence_gives_no_target(method):
     fix = ues.localize(capture(ON_GRID[method], scales=0), method)

@@ -4,6 +4,7 @@ import pytest
 
 from uesense_lib import InputError, study
 from uesense_lib.cli import main
+from uesense_lib.simulate import Setup
 from uesense_lib.study.parameters import shipped_folder
 from uesense_lib.study.plan import read_plan
 
@@ -54,6 +55,17 @@ def test_values_mean_what_was_meant_however_the_file_is_saved(params, encoding, 
     fixed = {"trials": 100_000, "seed": 100_000, "verbose": False, "label": "no", "counts": [3]}
     expected = [fixed | {"bandwidth_hz": b, "gate_m": g} for b in (1e8, 4e8) for g in (1e-3, 10.0)]
     assert repr([point.values for point in points]) == repr(expected)
+
+
+def test_a_choice_may_be_in_any_letter_case(params, write_notebook, tmp_path):
+    cell = 'channel = "on_grid"\nmethods = ["joint"]  # {joint, MUSIC}\nunit = "mW"  # {mW, MW}'
+    write_notebook(tmp_path / "mine.ipynb", cell + '\nlabel = "a"\noutput_dir = None')
+    text = "notebooks: [mine]\nchannel: PHYSICAL\nmethods: [Joint, music]\nunit: MW\nlabel: JOINT"
+    (point,) = read_plan(params(text)).points
+    assert list(point.values.values()) == ["physical", ["joint", "MUSIC"], "MW", "JOINT"]
+    with pytest.raises(InputError, match="unit: should be 'mW' or 'MW'"):
+        read_plan(params(text.replace("MW", "mw")))
+    assert Setup(channel="PHYSICAL", sampling="All") == Setup(channel="physical", sampling="all")
 
 
 def test_a_value_goes_to_the_notebooks_that_declare_it(params):

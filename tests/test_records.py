@@ -47,6 +47,11 @@ def test_records_survive_replace_and_pickle():
     assert pickle.loads(pickle.dumps(ranges)).of(1, "excess").tolist() == [7, 9]
 
 
+def test_a_kind_of_path_may_be_in_any_case():
+    ranges = ues.Ranges(**RANGES | {"path": ["OWN", "Excess ", "excess"]})
+    assert ranges.path.tolist() == RANGES["path"]
+
+
 def test_hearing_nothing_is_valid():
     assert not ues.Capture(**CAPTURE | {"ue_responses": np.zeros((3, N))}).ue_responses.any()
     assert ues.Ranges([0, 0], [[1, 0], [0, 1]], [], [], []).of(0, "own").size == 0
@@ -64,18 +69,17 @@ def test_hearing_nothing_is_valid():
         ({"ue_positions": [1, 2]}, "too few UEs: got 1"),
         ({"ue_positions": []}, "too few UEs: got 0"),
         ({"ue_positions": np.ones((257, 2))}, "257 UEs is past the limit"),
-        ({"ue_positions": np.ones((2, 5))}, r"ue_positions.*\(2, 5\)"),
+        ({"ue_positions": np.ones((4, 5))}, r"ue_positions.*\(4, 5\)"),
+        ({"subcarrier_spacing_hz": 0.12}, "subcarrier_spacing_hz.*MHz, give 120000"),
+        ({"subcarrier_spacing_hz": 3.2e-6}, "subcarrier_spacing_hz.*duration.*312500"),
         ({"subcarrier_spacing_hz": 0}, "subcarrier_spacing_hz"),
         ({"subcarrier_spacing_hz": [1e3, 2e3]}, "subcarrier_spacing_hz.*one number"),
-        ({"bs_response": np.ones((2, N))}, "bs_response.*vector"),
         ({"bs_response": np.ones(65_537)}, "bs_response.*65,536"),
         ({"bs_response": []}, "bs_response.*got 0"),
-        ({"bs_response": np.r_[np.ones(N - 1), np.inf]}, r"bs_response\[31\].*inf"),
-        ({"ue_responses": np.ones((N, 3))}, "ue_responses.*transpose"),
+        ({"ue_responses": np.ones((N, 4))}, "ue_responses.*for 3 UEs"),
         ({"ue_responses": np.ones((3, N + 1))}, r"ue_responses.*\(3, 32\).*\(3, 33\)"),
         ({"pilots": np.zeros(N)}, "pilots.*only 0"),
-        ({"bs_background": np.ones(N + 1)}, "bs_background.*32 values"),
-        ({"ue_backgrounds": np.full((3, N), np.nan)}, r"ue_backgrounds\[0, 0\]"),
+        ({"bs_background": np.ones(N + 1)}, r"bs_background.*\(32,\).*\(33,\)"),
         ({"target_height_m": 1.5}, "target_height_m.*3D"),
         ({"ue_accuracy_m": [1, 2]}, "ue_accuracy_m.*3 values"),
         ({"ue_accuracy_m": -1}, "ue_accuracy_m.*above 0"),
@@ -135,10 +139,41 @@ def test_paths_become_their_sum_about_the_carrier(subcarriers, paths):
     assert capture.bs_background is None
 
 
+def test_paths_as_sionna_writes_them():
+    delays_s = np.array([[1e-7, 2e-7, -1], [3e-7, -1, -1], [-1, -1, -1]])
+    gains = np.array([[1j, 2, 0], [3, 0, 0], [0, 0, 0]])
+    plain = from_paths(bs_paths=([1e-7, 2e-7], [1j, 2]), ue_paths=[([3e-7], [3]), ([], [])])
+    tau, a = delays_s.reshape(3, 1, 3), gains.reshape(3, 1, 1, 1, 3, 1)
+    for at_ues in ([(tau[1], a[1]), (tau[2], a[2])], (tau[1:], a[1:]), (a[1:], tau[1:])):
+        padded = from_paths(bs_paths=(tau[:1], a[:1]), ue_paths=at_ues)
+        assert np.array_equal(padded.bs_response, plain.bs_response)
+        assert np.array_equal(padded.ue_responses, plain.ue_responses)
+        assert padded.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("first_gain", "ue_delay_s", "stated_s", "warns"),
+    [
+        (2, 0, None, True),
+        (100, 0, None, True),
+        (2, 3e-8, None, True),
+        (100, 3e-8, None, False),  # leakage
+        (2, 0, 0, False),
+    ],
+)
+def test_normalised_delays_are_told_from_leakage(first_gain, ue_delay_s, stated_s, warns):
+    at_bs, at_ue = ([0, 1e-7, -1], [first_gain, 1, 0]), ([ue_delay_s, 2e-7], [1, 0.1])
+    capture = from_paths(bs_paths=at_bs, ue_paths=[at_ue] * 2, bs_delay_s=stated_s)
+    assert ("normalize_delays=False" in "".join(capture.warnings)) == warns
+    assert capture.bs_response[50] == pytest.approx(first_gain + 1)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"bs_paths": ([120.0], [1])}, "bs_paths delays.*seconds"),
+        ({"bs_paths": ([-1], [1])}, "bs_paths delays.*seconds"),
+        ({"bs_paths": ([1e-7] * 3, np.ones((4, 3)))}, "bs_paths gains.*one antenna"),
         ({"bs_paths": [1e-7, 2e-7, 3e-7]}, "bs_paths.*pair"),
         ({"ue_paths": [([], []), ([1e-7], [1, 2])]}, r"ue_paths\[1\] gains"),
         ({"ue_paths": [([], [])]}, "ue_paths.*2 pairs"),

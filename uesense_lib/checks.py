@@ -1,6 +1,7 @@
 """Turn what a user passes into clean, read-only arrays, or say what is wrong with it."""
 
 import math
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ MIN_UES = 2
 MAX_UES = 256
 MIN_SUBCARRIERS = 16
 MAX_SUBCARRIERS = 65_536
+MAX_VALUES = MAX_UES * MAX_SUBCARRIERS  # in one field
+MAX_LINK_VALUES = 2**22  # symbols times subcarriers
 MAX_RANGES = 100_000
 MAX_LENGTH_M = 1e8  # ten times the largest UTM northing
 MAX_DELAY_S = 1e-3  # 200 km of cable
+PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -22,29 +26,58 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def numbers(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
-    """A read-only copy of `value` in double precision, real or complex as `dtype` says."""
+def numeric(name: str, value: Any) -> NDArray[Any]:
+    """`value` as an array of numbers, with NaN where it is masked. It may share memory."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
         raise InputError(f"{name}: expected numbers, in rows of equal length") from None
+    if array.size > MAX_VALUES:
+        raise InputError(too_large(name, array.shape))
+    if parts := complex_parts(array.dtype):
+        array = from_parts(array[parts[0]], array[parts[1]])
     kind = array.dtype.kind
     if kind not in "biufc":
         found = "nothing" if value is None else "text" if kind in "SU" else "other objects"
         raise InputError(f"{name}: expected numbers, got {found}")
-    if array.size > MAX_UES * MAX_SUBCARRIERS:
-        raise InputError(too_large(name, array.shape))
-    if kind == "c" and dtype is not complex:
+    if type(value) is not np.ndarray and hasattr(value, "recordmask"):
+        return np.where(value.recordmask, np.nan, array)
+    return array
+
+
+def numbers(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
+    """A read-only copy of `value` in double precision, real or complex as `dtype` says."""
+    array = numeric(name, value)
+    if array.dtype.kind == "c" and dtype is not complex:
         if array.imag.any():
             raise InputError(f"{name}: expected real numbers, got complex ones")
         array = array.real
     return read_only(np.array(array, dtype=dtype, order="C"))
 
 
+def part_names(names: Iterable[str]) -> tuple[str, str] | None:
+    """The names of the real and the imaginary part, if `names` are just such a pair."""
+    spelt = {name.lower(): name for name in names}
+    return next(((spelt[re], spelt[im]) for re, im in PARTS if spelt.keys() == {re, im}), None)
+
+
+def complex_parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The same for the fields of a compound type."""
+    if dtype.names and all(dtype[name].kind in "iuf" for name in dtype.names):
+        return part_names(dtype.names)
+    return None
+
+
+def from_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> Complexes:
+    array = np.array(real, dtype=complex)
+    array.imag = imaginary  # multiplying an infinity by 1j would raise a warning
+    return array
+
+
 def too_large(name: str, shape: tuple[int, ...]) -> str:
     return (
         f"{name}: shape {shape} is past the limits of "
-        f"{MAX_UES} UEs and {MAX_SUBCARRIERS:,} subcarriers"
+        f"{MAX_SUBCARRIERS:,} subcarriers and {MAX_VALUES:,} values"
     )
 
 
@@ -72,7 +105,12 @@ def scalar(name: str, value: Any, lowest: float = -math.inf) -> float:
 def spacing(name: str, value: Any) -> float:
     hertz = scalar(name, value)
     if not 1 <= hertz <= 1e12:
-        raise InputError(f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz}")
+        in_hz = f"; if that is in MHz, give {hertz * 1e6:g}" if hertz >= 1e-3 else ""
+        in_hz = in_hz or f"; if that is a symbol's duration in seconds, give {1 / (hertz or 1):g}"
+        raise InputError(
+            f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz:g}"
+            + (in_hz if 0 < hertz < 1 else "")
+        )
     return hertz
 
 
@@ -97,14 +135,24 @@ def flat(name: str, array: NDArray[Any], length: int | None = None, of: str = ""
     return array
 
 
-def positions(bs_position: Any, ue_positions: Any) -> tuple[Floats, Floats]:
-    """The BS's position, (D,), and the UEs', (M, D), with D = 2 or 3 for both."""
+def positions(
+    bs_position: Any, ue_positions: Any, counts: Container[int] = ()
+) -> tuple[Floats, Floats]:
+    """The BS's position, (D,), and the UEs', (M, D), with D = 2 or 3 for both.
+
+    (D, M) is transposed. If M is 2 or 3 that could hide a missing height, so M must then be among
+    `counts`, the numbers of UEs that other fields allow, and D must not.
+    """
     bs = flat("bs_position", numbers("bs_position", bs_position))
-    ues = numbers("ue_positions", ue_positions)
+    ues = numbers("ue_positions", ue_positions).squeeze()
     if len(bs) not in (2, 3):
         raise InputError(f"bs_position: expected x, y or x, y, z, got {len(bs)} values")
     if ues.size == 0 or ues.shape in ((2,), (3,)):
         ues = ues.reshape(-1, ues.size or 2)
+    if ues.ndim == 2 and len(ues) == len(bs):
+        columns = ues.shape[1]
+        if columns > 3 or (columns in counts and len(ues) not in counts):
+            ues = read_only(ues.T.copy())
     if ues.ndim != 2 or ues.shape[1] not in (2, 3):
         raise InputError(
             f"ue_positions: expected shape (M, 2) or (M, 3), one row a UE, got {ues.shape}"
@@ -121,6 +169,12 @@ def positions(bs_position: Any, ue_positions: Any) -> tuple[Floats, Floats]:
     for name, array in (("bs_position", bs), ("ue_positions", ues)):
         require(name, array, abs(array) <= MAX_LENGTH_M, "a coordinate in metres, within ±1e8")
     return bs, ues
+
+
+def latitude_longitude(name: str, value: Any) -> Floats:
+    degrees = flat(name, numbers(name, value), 2, "of latitude and longitude")
+    require(name, degrees, abs(degrees) <= (90, 360), "degrees of latitude, then longitude")
+    return degrees
 
 
 def target_height(value: Any, bs_position: Floats) -> float | None:
@@ -156,24 +210,6 @@ def ue_accuracy(value: Any, ues: int) -> Floats | None:
     return array
 
 
-def spectrum(name: str, value: Any, subcarriers: int | None = None) -> Complexes:
-    """One link's finite values, (N,)."""
-    array = flat(name, numbers(name, value, complex), subcarriers, "subcarrier")
-    return _finite_spectra(name, array)
-
-
-def spectra(name: str, value: Any, ues: int, subcarriers: int | None = None) -> Complexes:
-    """Every UE's finite values, (M, N)."""
-    array = numbers(name, value, complex)
-    if array.ndim != 2 or len(array) != ues or subcarriers not in (None, array.shape[1]):
-        hint = "; transpose it (.T in NumPy, .' in MATLAB)" if array.shape[1:] == (ues,) else ""
-        raise InputError(
-            f"{name}: expected shape ({ues}, {subcarriers or 'N'}), a row for each UE and a "
-            f"column for each subcarrier, got {array.shape}{hint}"
-        )
-    return _finite_spectra(name, array)
-
-
 def subcarrier_count(name: str, count: float) -> int:
     if count != int(count) or not MIN_SUBCARRIERS <= count <= MAX_SUBCARRIERS:
         raise InputError(
@@ -181,11 +217,3 @@ def subcarrier_count(name: str, count: float) -> int:
             f"got {count:,.10g}"
         )
     return int(count)
-
-
-def _finite_spectra(name: str, array: Complexes) -> Complexes:
-    subcarrier_count(name, array.shape[-1])
-    # Testing the real and imaginary parts as floats is several times faster.
-    if not np.isfinite(array.view(float)).all():
-        require(name, array, np.isfinite(array), "a finite number")
-    return array

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
+from . import checks, links
 from .basics import Bools, Complexes, Floats, InputError, Ints
-from .paths import Paths, link_response, link_responses
+from .paths import Paths, normalisation_warnings, read_link, read_links, response
 
 BS = -1  # the base station's number in `Ranges.anchor`; UEs count from 0
 PATHS = ("own", "bistatic", "excess")
@@ -25,7 +25,11 @@ class Capture:
     """One snapshot of every link, in the frequency domain: M UEs and N subcarriers.
 
     A response is H[n] = sum of g exp(-2 pi j n spacing delay) plus noise, by ascending frequency,
-    at any scale. A link that is all zeros heard nothing. Bad input raises `InputError`.
+    at any scale. A value of exactly zero was not measured, and a link of zeros heard nothing.
+
+    The shapes below are those that are kept. Other orders of axes, and several symbols a link, are
+    brought to them, and NaN becomes zero; docs/formats.md has the rules. Bad input raises
+    `InputError`.
 
     bs_position: (2,) or (3,) metres, exact.
     ue_positions: (M, 2) or (M, 3) metres, as each UE reports it.
@@ -62,9 +66,10 @@ class Capture:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        vars(self).update(_checked_anchors(self))
-        vars(self).update(_checked_downlink(self) | _checked_uplink(self))
-        vars(self)["warnings"] = _texts("warnings", self.warnings)
+        responses: Any = self.ue_responses
+        counts = [len(responses)] if type(responses) is list else getattr(responses, "shape", ())
+        vars(self).update(_checked_anchors(self, counts))
+        vars(self).update(_checked_links(self))
         if self.bs_delay_s is not None:
             vars(self)["bs_delay_s"] = checks.delay("bs_delay_s", self.bs_delay_s)
         if self.range_accuracy_m is not None:
@@ -81,37 +86,41 @@ class Capture:
         subcarrier_spacing_hz: float,
         subcarriers: int,
         bs_paths: Paths,
-        ue_paths: Sequence[Paths],
+        ue_paths: Sequence[Paths] | Paths,
         bs_background_paths: Paths | None = None,
-        ue_background_paths: Sequence[Paths] | None = None,
+        ue_background_paths: Sequence[Paths] | Paths | None = None,
         target_height_m: float | None = None,
         ue_accuracy_m: ArrayLike | None = None,
         range_accuracy_m: float | None = None,
+        bs_delay_s: float | None = None,
     ) -> "Capture":
         """The capture that a ray tracer's paths give, without noise or clock offsets.
 
         Each link is a pair (delays in seconds, complex baseband gains), possibly empty, and becomes
-        H[n] = sum of g exp(-2 pi j f delay) at f = (n - N // 2) spacing from the carrier.
+        H[n] = sum of g exp(-2 pi j f delay) at f = (n - N // 2) spacing from the carrier. The UEs'
+        links may also be one pair of arrays with a row a UE. A path of zero gain is padding.
         """
         bs, ues = checks.positions(bs_position, ue_positions)
         spacing_hz = checks.spacing("subcarrier_spacing_hz", subcarrier_spacing_hz)
         count = checks.subcarrier_count("subcarriers", checks.scalar("subcarriers", subcarriers))
         hertz: Floats = (np.arange(count, dtype=float) - count // 2) * spacing_hz
+        at_bs, at_ues = read_link("bs_paths", bs_paths), read_links("ue_paths", ue_paths, len(ues))
         fields: dict[str, Any] = {
-            "bs_response": link_response("bs_paths", bs_paths, hertz),
-            "ue_responses": link_responses("ue_paths", ue_paths, hertz, len(ues)),
+            "bs_response": response(at_bs, hertz),
+            "ue_responses": np.array([response(link, hertz) for link in at_ues]),
+            "bs_delay_s": bs_delay_s,
+            "warnings": normalisation_warnings(at_bs, at_ues) if bs_delay_s is None else (),
             "target_height_m": target_height_m,
             "ue_accuracy_m": ue_accuracy_m,
             "range_accuracy_m": range_accuracy_m,
         }
         if bs_background_paths is not None:
-            fields["bs_background"] = link_response(
-                "bs_background_paths", bs_background_paths, hertz
+            fields["bs_background"] = response(
+                read_link("bs_background_paths", bs_background_paths), hertz
             )
         if ue_background_paths is not None:
-            fields["ue_backgrounds"] = link_responses(
-                "ue_background_paths", ue_background_paths, hertz, len(ues)
-            )
+            static = read_links("ue_background_paths", ue_background_paths, len(ues))
+            fields["ue_backgrounds"] = np.array([response(link, hertz) for link in static])
         return cls(bs, ues, spacing_hz, **fields)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -146,6 +155,7 @@ class Ranges:
     ue_names: tuple[str, ...] | None = None
     warnings: tuple[str, ...] = ()  # from Phase I; passed on to the Fix
     background: "Ranges | None" = None
+    origin_deg: Floats | None = None  # latitude and longitude of (0, 0); x is east, y north
 
     def __post_init__(self) -> None:
         vars(self).update(_checked_anchors(self))
@@ -153,6 +163,8 @@ class Ranges:
         vars(self)["warnings"] = _texts("warnings", self.warnings)
         if not isinstance(self.background, Ranges | None):
             raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
+        if self.origin_deg is not None:
+            vars(self)["origin_deg"] = checks.latitude_longitude("origin_deg", self.origin_deg)
         if self.ue_names is not None:
             names = vars(self)["ue_names"] = _texts("ue_names", self.ue_names)
             if len(names) != len(self.ue_positions):
@@ -185,8 +197,8 @@ class Fix:
     warnings: list[str] = field(default_factory=list)
 
 
-def _checked_anchors(record: Capture | Ranges) -> dict[str, Any]:
-    bs, ues = checks.positions(record.bs_position, record.ue_positions)
+def _checked_anchors(record: Capture | Ranges, counts: Sequence[int] = ()) -> dict[str, Any]:
+    bs, ues = checks.positions(record.bs_position, record.ue_positions, counts)
     return {
         "bs_position": bs,
         "ue_positions": ues,
@@ -195,49 +207,23 @@ def _checked_anchors(record: Capture | Ranges) -> dict[str, Any]:
     }
 
 
-def _checked_downlink(capture: Capture) -> dict[str, Any]:
-    bs_response = checks.spectrum("bs_response", capture.bs_response)
-    ues, subcarriers = len(capture.ue_positions), len(bs_response)
-    spacing_hz = checks.spacing("subcarrier_spacing_hz", capture.subcarrier_spacing_hz)
-    fields: dict[str, Any] = {
-        "subcarrier_spacing_hz": spacing_hz,
-        "bs_response": bs_response,
-        "ue_responses": checks.spectra("ue_responses", capture.ue_responses, ues, subcarriers),
-    }
-    if capture.pilots is not None:
-        fields["pilots"] = checks.spectrum("pilots", capture.pilots, subcarriers)
-        used = np.count_nonzero(fields["pilots"])
-        if used < checks.MIN_SUBCARRIERS:
-            raise InputError(
-                f"pilots: only {used} are not zero; at least {checks.MIN_SUBCARRIERS} "
-                "subcarriers must be in use"
-            )
-    if capture.bs_background is not None:
-        fields["bs_background"] = checks.spectrum(
-            "bs_background", capture.bs_background, subcarriers
-        )
-    if capture.ue_backgrounds is not None:
-        fields["ue_backgrounds"] = checks.spectra(
-            "ue_backgrounds", capture.ue_backgrounds, ues, subcarriers
-        )
-    return fields
-
-
-def _checked_uplink(capture: Capture) -> dict[str, Any]:
-    names = ("uplink_responses", "uplink_pilots", "uplink_spacing_hz")
-    missing = [name for name in names if getattr(capture, name) is None]
-    if len(missing) == len(names):
-        return {}
-    if missing:
-        raise InputError(f"{missing[0]}: missing; the uplink needs all of {', '.join(names)}")
-    responses = checks.spectra(
-        "uplink_responses", capture.uplink_responses, len(capture.ue_positions)
-    )
-    return {
-        "uplink_responses": responses,
-        "uplink_pilots": checks.spectra("uplink_pilots", capture.uplink_pilots, *responses.shape),
-        "uplink_spacing_hz": checks.spacing("uplink_spacing_hz", capture.uplink_spacing_hz),
-    }
+def _checked_links(capture: Capture) -> dict[str, Any]:
+    given, ues = vars(capture), len(capture.ue_positions)
+    spacings = ["subcarrier_spacing_hz"]
+    cleaned = [links.clean_downlink(given, ues)]
+    uplink = (*links.UPLINK, "uplink_spacing_hz")
+    missing = [name for name in uplink if given[name] is None]
+    if not missing:
+        spacings.append("uplink_spacing_hz")
+        cleaned.append(links.clean_uplink(given, ues))
+    elif len(missing) < len(uplink):
+        raise InputError(f"{missing[0]}: missing; the uplink needs all of {', '.join(uplink)}")
+    fields: dict[str, Any] = {name: checks.spacing(name, given[name]) for name in spacings}
+    warnings = _texts("warnings", capture.warnings)
+    for band in cleaned:
+        fields |= band.fields
+        warnings += tuple(band.warnings)
+    return fields | {"warnings": warnings}
 
 
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:
@@ -277,6 +263,7 @@ def _checked_anchor_column(value: Any, rows: int, ues: int) -> Ints:
 def _checked_path_column(value: Any, anchor: Ints) -> NDArray[np.str_]:
     path = checks.flat("path", np.array(value, dtype=str), len(anchor), "range")
     if not set(path.tolist()).issubset(PATHS):
+        path = np.strings.lower(np.strings.strip(path))
         checks.require("path", path, np.isin(path, PATHS), f"one of {', '.join(PATHS)}")
     checks.require("path", path, (anchor != BS) | (path == "own"), "own for a range of the BS")
     return checks.read_only(path)

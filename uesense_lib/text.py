@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def printable(text: str, longest: int | None = None) -> str:
@@ -17,6 +17,13 @@ def printable(text: str, longest: int | None = None) -> str:
 def squashed(name: str) -> str:
     """`name` without case, spaces or punctuation: "Range (m)" and "range_m" become the same."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def chosen(text: str, choices: Sequence[str]) -> str | None:
+    """The choice that `text` spells. Letter case counts only where choices differ by it alone."""
+    text = text.strip()
+    alike = [choice for choice in choices if choice.casefold() == text.casefold()]
+    return text if text in choices else alike[0] if len(alike) == 1 else None
 
 
 def resembles(name: str, known: Iterable[str], similarity: float) -> str | None:

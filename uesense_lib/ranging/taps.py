@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
+from ..checks import MIN_SUBCARRIERS
 from ..compiling import compiled
 from ..records import BS, Capture, Ranges
 from .lasso import estimate_channel, unambiguous_taps
@@ -77,12 +78,13 @@ def uplink_taps(capture: Capture) -> Taps | None:
     if responses is None or pilots is None or capture.uplink_spacing_hz is None:
         return None
     tap_m = SPEED_OF_LIGHT_M_S / (responses.shape[1] * capture.uplink_spacing_hz)
-    return Taps(*_detect(list(responses), list(pilots), UPLINK_FALSE_ALARM), tap_m)
+    sent = list(map(_where_measured, pilots, responses))
+    return Taps(*_detect(list(responses), sent, UPLINK_FALSE_ALARM), tap_m)
 
 
 def in_order_of_arrival(taps: Taps, subcarriers: int) -> Taps:
     """Unwrap downlink taps, which the FFT gives modulo N, so that a UE's direct path is first."""
-    tap, snr = _unwrap(taps.anchor, taps.tap, taps.snr, subcarriers)
+    tap, snr = _unwrap(taps.anchor, taps.tap, taps.snr, np.full(len(taps.tap), subcarriers))
     return Taps(taps.anchor, tap, snr, taps.tap_m)
 
 
@@ -115,11 +117,12 @@ def ranges_from_taps(
 
 
 @compiled
-def _unwrap(anchor: Ints, tap: Ints, snr: Floats, period: int) -> tuple[Ints, Floats]:
+def _unwrap(anchor: Ints, tap: Ints, snr: Floats, periods: Ints) -> tuple[Ints, Floats]:
     tap, snr = tap.copy(), snr.copy()
     start = 0
     while start < len(anchor):
         stop = strongest = start
+        period = periods[start]
         while stop < len(anchor) and anchor[stop] == anchor[start]:
             strongest = stop if snr[stop] > snr[strongest] else strongest
             stop += 1
@@ -186,9 +189,21 @@ def _downlink_taps(responses: list[Complexes], capture: Capture) -> Taps:
     if capture.bs_delay_s:
         turns = np.arange(subcarriers) * capture.subcarrier_spacing_hz * capture.bs_delay_s
         responses = [responses[0] * np.exp(2j * np.pi * turns), *responses[1:]]
-    link, tap, snr = _detect(responses, [pilots] * len(responses), DOWNLINK_FALSE_ALARM)
+    sent = [_where_measured(pilots, response) for response in responses]
+    link, tap, snr = _detect(responses, sent, DOWNLINK_FALSE_ALARM)
     tap_m = SPEED_OF_LIGHT_M_S / (subcarriers * capture.subcarrier_spacing_hz)
-    return in_order_of_arrival(Taps(link + BS, tap, snr, tap_m), unambiguous_taps(pilots))
+    shared = unambiguous_taps(pilots)
+    periods = np.array([shared if own is pilots else unambiguous_taps(own) for own in sent])
+    tap, snr = _unwrap(link + BS, tap, snr, periods[link])
+    return Taps(link + BS, tap, snr, tap_m)
+
+
+def _where_measured(pilots: Complexes, received: Complexes) -> Complexes:
+    """The pilots, less those at which this link is exactly zero, if enough are left."""
+    if received.all():
+        return pilots
+    left = pilots * (received != 0)
+    return left if np.count_nonzero(left) >= MIN_SUBCARRIERS else pilots
 
 
 def _detect(

@@ -3,7 +3,7 @@
 import math
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..basics import SPEED_OF_LIGHT_M_S
 
@@ -47,6 +47,11 @@ class Setup(BaseModel):
     rcs_dbsm: float = Field(-10.0, ge=-100, le=60, description="each target's radar cross section")
     noise_figure_db: float = Field(9.0, ge=-200, le=200, description="noise above -174 dBm/Hz")
     max_sto_taps: int = Field(10, ge=0, le=4096, description="largest clock offset, either sign")
+
+    @field_validator("channel", "sampling", mode="before")
+    @classmethod
+    def _in_any_case(cls, choice: object) -> object:
+        return choice.strip().lower() if isinstance(choice, str) else choice
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -16,7 +16,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ..basics import InputError
 from ..simulate import Setup
-from ..text import printable
+from ..text import chosen, printable
 
 MOST_POINTS = 10_000
 
@@ -70,7 +70,7 @@ def _meant(value: Any, types: set[Any], kind: Any) -> Any:
     if isinstance(value, bool) and types.isdisjoint({bool, Any}):
         raise ValueError("should not be true or false")
     if isinstance(value, str):
-        return _meant_by_text(value, types)
+        return chosen(value, _choices(kind)) or _meant_by_text(value, types)
     return str(value) if str in types and isinstance(value, int | float) else value
 
 
@@ -109,6 +109,13 @@ def _plain_types(kind: Any) -> set[Any]:
     if origin in (Union, UnionType):
         return set().union(*map(_plain_types, get_args(kind)))
     return {origin or (NoneType if kind is None else kind)}
+
+
+def _choices(kind: Any) -> list[str]:
+    """The words that `kind` allows, if it lists them."""
+    if get_origin(kind) is Literal:
+        return list(get_args(kind))
+    return [choice for part in get_args(kind) for choice in _choices(part)]
 
 
 def unknown(name: object, known: Iterable[str], what: str = "parameter") -> InputError:
