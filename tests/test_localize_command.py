@@ -22,12 +22,13 @@ def run(capsys, *words):
     return status, *capsys.readouterr()
 
 
-@pytest.mark.parametrize("method", ["joint", "paper"])
-def test_json_has_exactly_the_fields_of_a_fix(capsys, method):
+@pytest.mark.parametrize("method", ["joint", "Paper"])
+def test_json_has_the_fields_of_a_fix_and_the_names(capsys, method):
     status, out, _ = run(capsys, RANGE_TABLE, "--json", "--method", method)
     fix = json.loads(out)
     assert status == 0
-    assert list(fix) == [field.name for field in dataclasses.fields(ues.Fix)]
+    assert list(fix) == [*(field.name for field in dataclasses.fields(ues.Fix)), "ue_names"]
+    assert fix["ue_names"] == [f"phone {number}" for number in range(1, 6)]
     np.testing.assert_allclose(sorted(fix["targets"]), SAMPLE_TARGETS, atol=0.5)
     assert json.dumps(fix["ue_trusted"]) == "[true, true, true, false, true]"
 
@@ -45,6 +46,24 @@ def test_the_delay_of_the_bs_can_be_stated(capsys, monkeypatch, tmp_path):
     np.testing.assert_allclose(shortened_m, 5.99585 * (table.anchor == -1), atol=1e-5)
     assert seen[1].bs_delay_s == 40e-9
     assert "took the place" in seen[1].warnings[0]
+
+
+def test_a_table_in_degrees_gives_targets_in_metres_and_degrees(capsys, tmp_path):
+    table, origin = ues.load(RANGE_TABLE), np.array([47.3, 8.5])
+    metres_in_a_degree = np.array([111_176.7, 75_629.5])  # north and east, there
+    places = origin + np.vstack([table.ue_positions, [0, 0]])[:, ::-1] / metres_in_a_degree
+    names = [*table.ue_names, "bs"]
+    rows = zip(table.anchor, table.path, table.range_m, strict=True)
+    lines = [f"{names[a]},{places[a, 0]},{places[a, 1]},{path},{m}\n" for a, path, m in rows]
+    (tmp_path / "a.csv").write_text("anchor,lat,lon,path,range_m\n" + "".join(lines))
+    fix = json.loads(run(capsys, tmp_path / "a.csv", "--json")[1])
+    np.testing.assert_allclose(sorted(fix["targets"]), SAMPLE_TARGETS, atol=0.5)
+    for name in ("targets", "ue_positions"):
+        north_east_m = (fix[f"{name}_lat_lon"] - origin) * metres_in_a_degree
+        np.testing.assert_allclose(north_east_m[:, ::-1], fix[name], atol=0.01)
+    header, first, *_ = run(capsys, tmp_path / "a.csv")[1].splitlines()
+    assert "east (m)" in header
+    assert first.split()[3:5] == [f"{degrees:.7f}" for degrees in fix["targets_lat_lon"][0]]
 
 
 def test_an_unknown_covariance_is_null(capsys, monkeypatch):

@@ -12,7 +12,7 @@ from .basics import InputError
 from .text import printable
 
 COMMANDS = {
-    "localize": "locate the targets in a capture (.npz, .mat) or a range table (.csv)",
+    "localize": "locate the targets in a capture (.npz, .mat, .h5) or a range table (.csv, .xlsx)",
     "run": "execute notebooks through papermill, as a parameter file says",
     "init": "copy the notebooks and parameter files into a folder",
 }

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .basics import ELLIPSE_95
+from .basics import ELLIPSE_95, Floats
+from .degrees import to_latitude_longitude
 from .records import BS, Capture, Fix, Ranges
 from .text import printable
 
@@ -14,7 +15,14 @@ _LONGEST_NAME = 40
 def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
     """A table of the targets, a table of the UEs, and the warnings."""
     warnings = "\n".join(f"Warning: {printable(warning)}" for warning in fix.warnings)
-    return "\n\n".join(filter(None, [_targets(fix), _ues(data, fix), warnings]))
+    return "\n\n".join(filter(None, [_targets(data, fix), _ues(data, fix), warnings]))
+
+
+def in_degrees(data: Capture | Ranges, points: Floats) -> Floats | None:
+    """(K, 2) latitudes and longitudes of `points`, if the table gave its positions so."""
+    if not isinstance(data, Ranges) or data.origin_deg is None:
+        return None
+    return to_latitude_longitude(points, data.origin_deg, data.bs_position[2:].sum())
 
 
 def anchor_name(data: Capture | Ranges, anchor: int) -> str:
@@ -25,7 +33,7 @@ def anchor_name(data: Capture | Ranges, anchor: int) -> str:
     return printable(names[anchor], _LONGEST_NAME) if names else f"UE {anchor}"
 
 
-def _targets(fix: Fix) -> str:
+def _targets(data: Capture | Ranges, fix: Fix) -> str:
     if not len(fix.targets):
         return "No target found."
     rows = [("target", "x (m)", "y (m)", "95% ellipse, half-axes (m)")]
@@ -35,7 +43,7 @@ def _targets(fix: Fix) -> str:
             minor, major = np.sqrt(ELLIPSE_95 * np.maximum(np.linalg.eigvalsh(covariance), 0))
             ellipse = f"{major:.2f} by {minor:.2f}"
         rows.append((str(number), f"{x:z.2f}", f"{y:z.2f}", ellipse))
-    return _aligned(rows)
+    return _aligned(_with_degrees(rows, in_degrees(data, fix.targets)))
 
 
 def _ues(data: Capture | Ranges, fix: Fix) -> str:
@@ -45,7 +53,21 @@ def _ues(data: Capture | Ranges, fix: Fix) -> str:
         name = anchor_name(data, ue)
         trusted = "yes" if fix.ue_trusted[ue] else "no"
         rows.append((name, f"{x:z.2f}", f"{y:z.2f}", f"{moved_m[ue]:.2f}", trusted))
-    return _aligned(rows)
+    return _aligned(_with_degrees(rows, in_degrees(data, fix.ue_positions)))
+
+
+def _with_degrees(rows: Sequence[Sequence[str]], degrees: Floats | None) -> Sequence[Sequence[str]]:
+    """The rows, whose second and third cells are x and y, with latitude and longitude after."""
+    if degrees is None:
+        return rows
+    header, *body = rows
+    return [
+        (header[0], "east (m)", "north (m)", "latitude", "longitude", *header[3:]),
+        *(
+            (*row[:3], f"{latitude:z.7f}", f"{longitude:z.7f}", *row[3:])
+            for row, (latitude, longitude) in zip(body, degrees, strict=True)
+        ),
+    ]
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

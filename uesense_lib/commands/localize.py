@@ -1,4 +1,4 @@
-"""Locate the targets in a capture (.npz, .mat) or a range table (.csv)."""
+"""Locate the targets in a capture (.npz, .mat, .h5) or a range table (.csv, .xlsx)."""
 
 import argparse
 import gc
@@ -17,7 +17,7 @@ from ..files import load
 from ..files.atomic import expanded, replacing
 from ..pipeline import METHODS, localize
 from ..records import BS, Capture, Fix, Ranges
-from ..report import describe_fix
+from ..report import anchor_name, describe_fix, in_degrees
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_CURVES = 40  # more circles and ellipses than this would hide the map
@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     fix = localize(data, arguments.method)
     if arguments.plot:
         _save_plot(data, fix, arguments.plot)
-    print(_as_json(fix) if arguments.json else describe_fix(data, fix))
+    print(_as_json(data, fix) if arguments.json else describe_fix(data, fix))
     return 0
 
 
@@ -86,8 +86,14 @@ def _calibrated(data: Capture | Ranges, delay_ns: float) -> Capture | Ranges:
     return replace(data, bs_delay_s=delay_s, warnings=warnings)
 
 
-def _as_json(fix: Fix) -> str:
-    return json.dumps({name: _plain(value) for name, value in vars(fix).items()}, allow_nan=False)
+def _as_json(data: Capture | Ranges, fix: Fix) -> str:
+    names = data.ue_names if isinstance(data, Ranges) else None
+    numbered = [anchor_name(data, ue) for ue in range(len(data.ue_positions))]
+    fields: dict[str, Any] = vars(fix) | {"ue_names": names or numbered}
+    for name in ("targets", "ue_positions"):
+        if (degrees := in_degrees(data, getattr(fix, name))) is not None:
+            fields[f"{name}_lat_lon"] = degrees
+    return json.dumps({name: _plain(value) for name, value in fields.items()}, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

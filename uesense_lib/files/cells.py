@@ -4,18 +4,20 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from ..basics import InputError
-from ..text import resembles, squashed
+from ..records import PATHS
+from ..text import squashed
+from .columns import ANGLES, HEADER, OPTIONAL, Column, find_columns, required_found
 
 MAX_BYTES = 32 * 2**20
+LINES_ABOVE_HEADER = 200
+NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 _DELIMITERS = ",;\t| "
-_LINES_ABOVE_HEADER = 200
 _LONGEST_HEADER = 10_000
-_SIMILARITY = 0.86
 _MARKS = {  # UTF-32 comes first because its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,49 +32,67 @@ _WINDOWS_BYTES = {  # from the surrogates that stand for bytes which are not UTF
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="backslashreplace")
     for byte in range(0x80, 0x100)
 }
-_UNITS = frozenset(["", "m"])  # what a row of units under the header holds
-_OTHER_HEIGHT_NAMES = ("z", "zcm", "zmm", "zft", "zkm", "heightm")
 
 
 class Row(NamedTuple):
     number: int  # as an editor or a spreadsheet counts, from 1
-    cells: dict[str, str]  # by column, trimmed; "" where empty or absent
+    cells: list[str]  # trimmed, and at least as many as the header has
 
 
-def read_rows(
-    file: BinaryIO, required: Sequence[str], optional: Sequence[str], most_rows: int
-) -> tuple[list[Row], str]:
-    """The rows under the header, with the cells of the columns asked for, and the delimiter."""
-    lines = io.StringIO(_decode(file.read(MAX_BYTES + 1)), newline=None).readlines()
-    header, delimiter, header_number = _find_header(lines, required)
-    places = _find_columns(header, required, optional)
-    rows: list[Row] = []
+class Table(NamedTuple):
+    header: list[str]
+    units: list[str]  # the row of units under the header, or empty cells
+    columns: dict[str, Column]
+    rows: list[Row]
+    delimiter: str
+
+    def cell(self, row: Row, quantity: str) -> str:
+        """Empty if the table has no such column."""
+        return row.cells[self.columns[quantity].place] if quantity in self.columns else ""
+
+
+def split_table(text: str, most_rows: int) -> Table:
+    lines = io.StringIO(text, newline=None).readlines()
+    header, delimiter, header_number = _find_header(lines)
+    columns = find_columns(header)
+    needed = 1 + max(c.place for name, c in columns.items() if name not in (*OPTIONAL, "unit"))
+    table = Table(header, [""] * len(header), columns, [], delimiter)
     width = 0  # of the row before
     for number, cells in _split(lines, delimiter, header_number):
+        row = Row(number, cells + [""] * (len(header) - len(cells)))
         if squashed(cells[0]) == squashed(header[0]) and _names(cells) == _names(header):
             continue  # tables that were joined repeat their header
-        if not rows and _UNITS.issuperset(_names(cells)):
-            continue
         if any(cells[len(header) :]):
             advice = "; quote names and numbers that contain a comma" if delimiter == "," else ""
             raise InputError(
                 f"row {number}: has {len(cells)} cells but the header has {len(header)}{advice}"
             )
+        if _is_of_units(table, row):
+            if not table.rows and any(_names(cells)):
+                table.units[:] = row.cells
+            if not table.rows or _names(row.cells) == _names(table.units):
+                continue
         ends_early = number == len(lines) and not lines[-1].endswith("\n") and len(cells) < width
         width = len(cells)
-        if width <= max(places[name] for name in required) or (ends_early and width < len(header)):
+        if width < needed or (ends_early and width < len(header)):
             raise InputError(
                 f"row {number}: has only {len(cells)} of the header's {len(header)} cells; "
                 "the file may be truncated, or this row is not part of the table"
             )
-        if len(rows) == most_rows:
+        if len(table.rows) == most_rows:
             raise InputError(f"row {number}: the table is past the limit of {most_rows:,} rows")
-        named = {name: cells[place] for name, place in places.items() if place < len(cells)}
-        rows.append(Row(number, dict.fromkeys(optional, "") | named))
-    return rows, delimiter
+        table.rows.append(row)
+    return table
 
 
-def _decode(data: bytes) -> str:
+def _is_of_units(table: Table, row: Row) -> bool:
+    """No digit where a position or a range should be, and no kind of path."""
+    cells = "".join(table.cell(row, name) for name in ("x_m", "y_m", "range_m", *ANGLES))
+    return not re.search(r"\d", cells) and squashed(table.cell(row, "path")) not in PATHS
+
+
+def read_text(file: BinaryIO) -> str:
+    data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"is past the limit of {MAX_BYTES // 2**20} MB for a range table")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -87,7 +107,7 @@ def _decode(data: bytes) -> str:
         # Code pages agree on digits, so the wrong one can only garble how a name is shown.
         text = data.decode(errors="surrogateescape").translate(_WINDOWS_BYTES)
     if "\0" in text:
-        raise InputError("is damaged or not text; expected a .npz, .mat or .csv file")
+        raise InputError("is damaged or not text; expected a .npz, .mat, HDF5, .csv or .xlsx file")
     return _INVISIBLE.sub("", text).rstrip("\x1a")
 
 
@@ -95,46 +115,24 @@ def _names(cells: list[str]) -> list[str]:
     return [squashed(cell) for cell in cells]
 
 
-def _find_header(lines: list[str], required: Sequence[str]) -> tuple[list[str], str, int]:
+def _find_header(lines: list[str]) -> tuple[list[str], str, int]:
     """The first line that has every required column, or else the one that has most of them."""
-    wanted = set(map(squashed, required))
     best, most = None, 0.0
-    for number, line in enumerate(lines[: _LINES_ABOVE_HEADER + 1], start=1):
+    for number, line in enumerate(lines[: LINES_ABOVE_HEADER + 1], start=1):
         for delimiter in _DELIMITERS:
             cells = next(
                 csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
             )
             cells = [cell.strip() for cell in cells if delimiter != " " or cell.strip(" #\n")]
             # A title may name the columns too, so spaces lose a tie with any other delimiter.
-            found = len(wanted.intersection(_names(cells))) - (delimiter == " ") / 2
+            found = required_found(cells) - (delimiter == " ") / 2
             if found > most:
                 best, most = (cells, delimiter, number), found
-        if most == len(wanted):
+        if most == len(HEADER.split(",")):
             break
     if best is None or most < 1:
-        raise InputError(f"has no header row; a range table starts with {','.join(required)}")
+        raise InputError(f"has no header row; a range table starts with {HEADER}")
     return best
-
-
-def _find_columns(
-    header: list[str], required: Sequence[str], optional: Sequence[str]
-) -> dict[str, int]:
-    known = {squashed(name): name for name in (*required, *optional)}
-    places: dict[str, int] = {}
-    for place, cell in enumerate(_names(header)):
-        if cell in known and places.setdefault(known[cell], place) != place:
-            raise InputError(f"{known[cell]}: two columns have this name")
-    if missing := [name for name in required if name not in places]:
-        found = ", ".join(filter(None, header))[:200]
-        raise InputError(f"{', '.join(missing)}: missing from the header, which has {found}")
-    for cell in header:
-        is_height = squashed(cell) in _OTHER_HEIGHT_NAMES
-        meant = "z_m" if is_height else resembles(cell, optional, _SIMILARITY)
-        if meant and meant not in places:
-            raise InputError(
-                f"{cell}: not a column; did you mean {meant}? If it is unrelated, rename it"
-            )
-    return places
 
 
 def _split(lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:

@@ -39,7 +39,7 @@ def to_number(cell: str, style: Style) -> float:
     text = _trimmed(cell)
     plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
     if not plain and not grouped:
-        raise ValueError(f"expected a number of metres, got {cell[:40]!r}" if cell else "is empty")
+        raise ValueError(f"expected a number, got {cell[:40]!r}" if cell else "is empty")
     if grouped:
         mark = grouped["group"]
         is_decimal, is_group = mark in style.decimal_marks, mark in style.group_marks
@@ -54,6 +54,6 @@ def to_number(cell: str, style: Style) -> float:
 
 
 def _trimmed(cell: str) -> str:
-    """Without a unit of metres, and with plain digits, spaces and minus sign."""
+    """With plain digits, spaces and minus sign."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return text.removeprefix("'").removesuffix("m").strip()
+    return text.removeprefix("'").strip()

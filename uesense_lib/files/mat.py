@@ -1,8 +1,8 @@
 """MATLAB's `.mat`, as saved with -v4, -v6 or -v7.
 
-SciPy decodes the arrays. The headers are listed here because `scipy.io.whosmat` fails on a
-workspace with an object in it, such as a string or a table, and because `loadmat` allocates
-whatever size a damaged tag claims.
+SciPy writes these, and reads -v4. The others are read here: `scipy.io.whosmat` cannot see into a
+struct and fails on a workspace with a string or a table in it, and `loadmat` allocates whatever
+size a damaged tag claims.
 """
 
 import io
@@ -11,22 +11,36 @@ import struct
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, BinaryIO
+from itertools import islice
+from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..basics import InputError
-from .variable import Variable
+from .. import checks
+from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
-STRUCT = "a struct"
+HEADER_BYTES = 128
+BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # by the header's last bytes
 
-_FILE_HEADER_BYTES, _TAG_BYTES, _VARIABLE_HEADER_BYTES = 128, 8, 4096
-_COMPRESSED = 15
-_NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_TAG_BYTES, _BLOCK_BYTES, _LONGEST_NAME = 8, 2**16, 4096
+_MATRIX, _COMPRESSED = 14, 15
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _COMPLEX_FLAG = 0x800
 _OBJECT_CLASS = 17  # has a name but no shape
-_CLASSES = dict.fromkeys(range(6, 16), "numbers") | {
-    1: "a cell array; use cell2mat",
+_CLASSES = dict.fromkeys(range(6, 16), NUMBERS) | {
+    1: CELLS,
     2: STRUCT,
     4: "text",
     5: "a sparse matrix; use full",
@@ -40,95 +54,157 @@ def write(file: BinaryIO, arrays: dict[str, Any]) -> None:
 
 
 def list_variables(file: BinaryIO) -> dict[str, Variable]:
-    header = file.read(_FILE_HEADER_BYTES)
-    if header.startswith(b"MATLAB 7.3") or header[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
-        raise InputError(
-            "is a MATLAB v7.3 (HDF5) file; save it again with save('scene.mat', '-v7')"
-        )
+    header = file.read(HEADER_BYTES)
     if 0 in header[:4]:
         return _version_4_variables(file)
-    if header[126:] not in (b"IM", b"MI"):
+    if header[-4:] not in BYTE_ORDERS:
         raise ValueError("it has no MAT-file header")
+    whole = _Stored(file, BYTE_ORDERS[header[-4:]])
     variables = {}
-    start, end = _FILE_HEADER_BYTES, file.seek(0, io.SEEK_END)
-    while start < end:
-        head, after = _element(file, header, start, _VARIABLE_HEADER_BYTES)
-        if after > end:
-            raise ValueError("it ends in the middle of a variable")
-        name, shape, holds = _describe(head, _byte_order(header))
+    for element in _elements(whole, HEADER_BYTES, file.seek(0, io.SEEK_END)):
+        if element.kind == _COMPRESSED:
+            element = next(_elements(_Deflated(whole, element), 0, math.inf))
+        name, variable = _variable(element)
         if name:  # objects keep their contents in a variable without a name
-            variables[name] = Variable(shape, holds, partial(_read, file, header, start, shape))
-        start = after
+            variables[name] = variable
     return variables
 
 
 def _version_4_variables(file: BinaryIO) -> dict[str, Variable]:
-    from scipy.io import whosmat
+    from scipy.io import loadmat, whosmat
+
+    def read(name: str) -> NDArray[Any]:
+        return loadmat(file, variable_names=[name])[name]
 
     return {
         name: Variable(
-            tuple(map(int, shape)),
-            "numbers" if kind == "double" else kind,
-            partial(_decode, file, name),
+            tuple(map(int, shape)), NUMBERS if kind == "double" else kind, partial(read, name)
         )
         for name, shape, kind in whosmat(file)
     }
 
 
-def _byte_order(header: bytes) -> str:
-    return "<" if header[126:] == b"IM" else ">"
+class _Stored(NamedTuple):
+    """The file's own bytes."""
+
+    file: BinaryIO
+    order: str
+
+    def read(self, start: int, size: int) -> bytes:
+        self.file.seek(start)
+        return self.file.read(size)
+
+    def verify(self) -> None:
+        """They have no checksum."""
 
 
-def _element(file: BinaryIO, header: bytes, start: int, most_bytes: int) -> tuple[bytes, int]:
-    """At most `most_bytes` of the variable at `start`, inflated, and where the next one starts."""
-    file.seek(start)
-    tag = file.read(_TAG_BYTES)
-    kind, size = struct.unpack(f"{_byte_order(header)}II", tag)
-    content = file.read(min(size, 2 * most_bytes))  # deflating can lengthen data a little
-    after = start + _TAG_BYTES + size
-    if kind != _COMPRESSED:
-        return tag + content, after
-    inflater = zlib.decompressobj()
-    element = inflater.decompress(content, most_bytes)
-    if len(element) < most_bytes and len(content) == size and not inflater.eof:
-        raise ValueError("a compressed variable ends early")
-    return element, after
+class _Deflated:
+    """A compressed variable's bytes, inflated only as far as they are asked for."""
+
+    def __init__(self, whole: _Stored, element: "_Element") -> None:
+        self.whole, self.element, self.order = whole, element, whole.order
+        self.is_verified = False
+        self._rewind()
+
+    def read(self, start: int, size: int) -> bytes:
+        if start < self.held_from:
+            self._rewind()
+        while self.held_from + len(self.held) < start + size and (block := next(self.blocks, b"")):
+            self.held += block
+            passed = min(start - self.held_from, len(self.held))
+            del self.held[:passed]
+            self.held_from += passed
+        return bytes(self.held[start - self.held_from : start - self.held_from + size])
+
+    def verify(self) -> None:
+        """The checksum is only tested at the end."""
+        if not self.is_verified:
+            self.is_verified = all(self._inflate())
+
+    def _rewind(self) -> None:
+        self.blocks, self.held, self.held_from = self._inflate(), bytearray(), 0
+
+    def _inflate(self) -> Iterator[bytes]:
+        inflater, end = zlib.decompressobj(), self.element.start + self.element.size
+        for start in range(self.element.start, end, _BLOCK_BYTES):
+            packed = self.whole.read(start, min(_BLOCK_BYTES, end - start))
+            while not inflater.eof and (block := inflater.decompress(packed, _BLOCK_BYTES)):
+                yield block
+                packed = inflater.unconsumed_tail
+        if not inflater.eof:
+            raise ValueError("a compressed variable ends early")
 
 
-def _parts(element: bytes, order: str) -> Iterator[tuple[int, int, int]]:
-    """The type, start and size of each part of a variable: flags, shape, name, then the data."""
-    start = _TAG_BYTES
-    while start < len(element):
-        kind, size = struct.unpack_from(f"{order}II", element, start)
+class _Element(NamedTuple):
+    source: _Stored | _Deflated
+    kind: int
+    start: int
+    size: int
+
+    def content(self, most_bytes: int) -> bytes:
+        if self.size > most_bytes:
+            raise ValueError("a variable's data do not match its header")
+        return self.source.read(self.start, self.size)
+
+    def values(self, most: int) -> NDArray[Any]:
+        return np.frombuffer(self.content(8 * most), self.source.order + _TYPES[self.kind])
+
+    def parts(self) -> Iterator["_Element"]:
+        return _elements(self.source, self.start, self.start + self.size)
+
+
+def _elements(source: _Stored | _Deflated, start: int, end: float) -> Iterator[_Element]:
+    while start < end:
+        kind, size = struct.unpack(f"{source.order}II", source.read(start, _TAG_BYTES))
         if kind >> 16:  # up to four bytes are packed into the tag
-            yield kind & 0xFFFF, start + 4, kind >> 16
-            start += _TAG_BYTES
+            yield _Element(source, kind & 0xFFFF, start + 4, kind >> 16)
+            size = 0
+        elif start + _TAG_BYTES + size > end:
+            raise ValueError("it ends in the middle of a variable")
         else:
-            yield kind, start + _TAG_BYTES, size
-            start += _TAG_BYTES + 8 * math.ceil(size / 8)
+            yield _Element(source, kind, start + _TAG_BYTES, size)
+        start += _TAG_BYTES + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
-def _describe(element: bytes, order: str) -> tuple[str, tuple[int, ...], str]:
-    parts = (element[start : start + size] for _, start, size in _parts(element, order))
-    array_class = struct.unpack_from(f"{order}I", next(parts))[0] & 0xFF
-    lengths = b"" if array_class == _OBJECT_CLASS else next(parts)
-    shape = struct.unpack(f"{order}{len(lengths) // 4}I", lengths)
-    return next(parts).decode("latin-1"), shape, _CLASSES.get(array_class, "a MATLAB object")
+def _variable(element: _Element) -> tuple[str, Variable]:
+    """The parts of a matrix are its flags, its shape, its name, and then what it holds."""
+    if element.kind != _MATRIX:
+        raise ValueError("it holds something that is not a variable")
+    if not element.size:
+        return "", Variable((0, 0), NUMBERS, partial(np.empty, (0, 0)))
+    parts = element.parts()
+    flags = int(next(parts).values(1)[0])
+    is_object = flags & 0xFF == _OBJECT_CLASS
+    shape = () if is_object else tuple(abs(int(length)) for length in next(parts).values(32))
+    name = next(parts)
+    after = name.start + name.size + -(name.start + name.size - element.start) % 8
+    body = element._replace(start=after, size=element.start + element.size - after)
+    holds = _CLASSES.get(flags & 0xFF, "a MATLAB object")
+    if holds == STRUCT and math.prod(shape) == 1:
+        variable = Variable(shape, STRUCT, lambda: next(_structs(body)).read())
+    elif holds == STRUCT:
+        variable = Variable(shape, CELLS, partial(_structs, body))
+    elif holds == CELLS:
+        variable = Variable(shape, CELLS, lambda: (_variable(cell)[1] for cell in body.parts()))
+    else:
+        variable = Variable(shape, holds, partial(_numbers, body, shape, flags))
+    return name.content(_LONGEST_NAME).decode("latin-1"), variable
 
 
-def _read(file: BinaryIO, header: bytes, start: int, shape: tuple[int, ...]) -> NDArray[Any]:
-    order = _byte_order(header)
-    element, _ = _element(file, header, start, 16 * math.prod(shape) + _VARIABLE_HEADER_BYTES)
-    name, _, _ = _describe(element, order)
-    flags, _, _, *data = _parts(element, order)
-    is_complex = bool(struct.unpack_from(f"{order}I", element, flags[1])[0] & _COMPLEX_FLAG)
-    is_whole = all(kind in _NUMERIC_TYPES and at + size <= len(element) for kind, at, size in data)
-    if not is_whole or len(data) != 1 + is_complex:
-        raise ValueError(f"the data of {name} do not match its header")
-    return _decode(io.BytesIO(header + element), name)
+def _structs(body: _Element) -> Iterator[Variable]:
+    parts = body.parts()
+    width = int(next(parts).values(1)[0])
+    padded = next(parts).content(64 * MOST_MEMBERS).decode("latin-1")
+    names = [padded[at : at + width].partition("\0")[0] for at in range(0, len(padded), width or 1)]
+    while members := [_variable(part)[1] for part in islice(parts, len(names))]:
+        yield struct_of(dict(zip(names, members, strict=True)))
+    if not names:
+        yield struct_of({})
 
 
-def _decode(file: BinaryIO, name: str) -> NDArray[Any]:
-    from scipy.io import loadmat
-
-    return loadmat(file, variable_names=[name])[name]
+def _numbers(body: _Element, shape: tuple[int, ...], flags: int) -> NDArray[Any]:
+    parts = [part.values(math.prod(shape)) for part in islice(body.parts(), 3)]
+    if [len(part) for part in parts] != [math.prod(shape)] * (2 if flags & _COMPLEX_FLAG else 1):
+        raise ValueError("a variable's data do not match its header")
+    body.source.verify()
+    return (checks.from_parts(*parts) if parts[1:] else parts[0]).reshape(shape, order="F")

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..basics import InputError
-from .variable import Variable
+from .. import checks
+from .variable import NUMBERS, Variable
 
 _HEADER_BYTES = 10_000
-_HOLDS = dict.fromkeys("biufc", "numbers") | {
+_HOLDS = dict.fromkeys("biufc", NUMBERS) | {
     "U": "text",
     "S": "text",
     "O": "Python objects, which are never unpickled; leave out a field that is None, "
@@ -27,8 +27,6 @@ def write(file: BinaryIO, arrays: dict[str, Any]) -> None:
 
 def list_variables(file: BinaryIO) -> dict[str, Variable]:
     archive = zipfile.ZipFile(file)
-    if "[Content_Types].xml" in archive.namelist():
-        raise InputError("is a spreadsheet or document; save the range table as CSV")
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     return {member.removesuffix(".npy"): _variable(archive, member) for member in members}
 
@@ -39,7 +37,8 @@ def _variable(archive: zipfile.ZipFile, member: str) -> Variable:
     is_first_version = npy.read_magic(header) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(header)
-    return Variable(shape, _HOLDS.get(dtype.kind, str(dtype)), partial(_read, archive, member))
+    holds = NUMBERS if checks.complex_parts(dtype) else _HOLDS.get(dtype.kind, str(dtype)[:60])
+    return Variable(shape, holds, partial(_read, archive, member))
 
 
 def _read(archive: zipfile.ZipFile, member: str) -> NDArray[Any]:

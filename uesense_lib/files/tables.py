@@ -2,19 +2,23 @@
 
 import math
 import unicodedata
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .. import checks
-from ..basics import InputError
+from ..basics import Floats, InputError
+from ..degrees import to_metres
 from ..records import BS, PATHS, Ranges
-from .cells import Row, read_rows
-from .decimals import Style, style_of, to_number
+from .cells import Row, Table, split_table
+from .columns import ANGLES
+from .instants import snapshot_warnings
+from .quantities import Quantities
 
-_REQUIRED = ("anchor", "x_m", "y_m", "path", "range_m")
-_OPTIONAL = ("z_m", "accuracy_m", "ue_accuracy_m", "target_height_m")
-_NUMERIC = [column for column in (*_REQUIRED, *_OPTIONAL) if column.endswith("_m")]
-_NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_SAME_WITHIN = dict.fromkeys(ANGLES, 1e-10)  # degrees
 _SAME_WITHIN_M = 1e-6
+_FARTHEST_M = 1e5  # beyond this the ground is no plane, and no echo is heard
+_TALLEST_M = 100.0
 
 
 class Entry(NamedTuple):
@@ -24,14 +28,16 @@ class Entry(NamedTuple):
     name: str  # as typed
     key: str  # the same for all spellings of one name
     path: str  # "" in a row that only places a UE that heard nothing
-    metres: dict[str, float]  # by column, where given
+    values: dict[str, float]  # metres or degrees, by quantity, where given
 
 
-def read_table(file: BinaryIO) -> Ranges:
+def read_table(text: str) -> Ranges:
     """UEs are numbered in the order in which they first appear."""
-    rows, delimiter = read_rows(file, _REQUIRED, _OPTIONAL, checks.MAX_RANGES)
-    style = style_of((row.cells[column] for row in rows for column in _NUMERIC), delimiter)
-    entries = [_entry(row, style) for row in rows]
+    table = split_table(text, checks.MAX_RANGES)
+    keys = [_folded(_name(table, row)) for row in table.rows]
+    warnings = snapshot_warnings(table, keys)
+    quantities = Quantities(table)
+    entries = [_entry(table, row, quantities) for row in table.rows]
     ues: dict[str, list[Entry]] = {}
     for entry in entries:
         ues.setdefault(entry.key, []).append(entry)
@@ -39,61 +45,64 @@ def read_table(file: BinaryIO) -> Ranges:
         raise InputError("anchor: no row is for bs, the base station")
     bs = ues.pop("bs")
     _check_count(ues)
-    axes = ("x_m", "y_m", "z_m") if _any_gives(entries, "z_m") else ("x_m", "y_m")
     numbers = {"bs": BS} | {key: number for number, key in enumerate(ues)}
     ranges = [entry for entry in entries if entry.path]
     fields: dict[str, Any] = {
-        "bs_position": [_shared(bs, axis) for axis in axes],
-        "ue_positions": [[_shared(ue, axis) for axis in axes] for ue in ues.values()],
         "ue_names": [ue[0].name for ue in ues.values()],
         "anchor": [numbers[entry.key] for entry in ranges],
         "path": [entry.path for entry in ranges],
-        "range_m": [entry.metres["range_m"] for entry in ranges],
+        "range_m": [entry.values["range_m"] for entry in ranges],
     }
     if _any_gives(ranges, "accuracy_m"):
-        fields["accuracy_m"] = [entry.metres.get("accuracy_m", math.nan) for entry in ranges]
+        fields["accuracy_m"] = [entry.values.get("accuracy_m", math.nan) for entry in ranges]
     if any(_any_gives(ue, "ue_accuracy_m") for ue in ues.values()):
         fields["ue_accuracy_m"] = [_shared(ue, "ue_accuracy_m") for ue in ues.values()]
     if _any_gives(entries, "target_height_m"):
         fields["target_height_m"] = _shared(entries, "target_height_m")
-    positions = [fields["bs_position"], *fields["ue_positions"]]
-    return Ranges(**fields, warnings=_twins(["bs", *fields["ue_names"]], positions))
+    axes = (*_plane(table), "z_m") if _any_gives(entries, "z_m") else _plane(table)
+    anchors = [bs, *ues.values()]
+    positions = np.array([[_shared(anchor, axis) for axis in axes] for anchor in anchors])
+    warnings += quantities.warnings + _twins(["bs", *fields["ue_names"]], positions.tolist())
+    if _plane(table) == ANGLES:
+        fields["origin_deg"] = positions[0, :2]
+        _check_on_the_globe(positions, anchors, fields.get("target_height_m"))
+        positions = to_metres(positions)
+    return Ranges(positions[0], positions[1:], **fields, warnings=tuple(warnings))
 
 
-def _entry(row: Row, style: Style) -> Entry:
-    name = " ".join(row.cells["anchor"].split())
-    key, path = _folded(name), _folded(row.cells["path"])
+def _plane(table: Table) -> tuple[str, ...]:
+    return ANGLES if ANGLES[0] in table.columns else ("x_m", "y_m")
+
+
+def _name(table: Table, row: Row) -> str:
+    return " ".join(table.cell(row, "anchor").split())
+
+
+def _entry(table: Table, row: Row, quantities: Quantities) -> Entry:
+    name, kind = _name(table, row), table.cell(row, "path")
+    key, path = _folded(name), _folded(kind)
     if not name:
         raise InputError(f"row {row.number}, anchor: is empty")
-    heard_nothing = not path and not row.cells["range_m"]
+    heard_nothing = not path and not quantities.is_given(row, "range_m")
     allowed = ("own",) if key == "bs" else PATHS
     if path not in allowed and not heard_nothing:
         raise InputError(
             f"row {row.number}, path: expected {' or '.join(allowed)} for {name[:40]!r}, "
-            f"got {row.cells['path'][:40]!r}"
+            f"got {kind[:40]!r}"
         )
-    needed = ("x_m", "y_m") if heard_nothing else ("x_m", "y_m", "range_m")
-    metres = {
-        column: _metres(row, column, path, style)
-        for column in _NUMERIC
-        if column in needed or row.cells[column].casefold() not in _NOT_GIVEN
+    needed = _plane(table) if heard_nothing else (*_plane(table), "range_m")
+    # Noise can make an excess negative, but no other length.
+    lengths = ("accuracy_m", "ue_accuracy_m", *(() if path == "excess" else ("range_m",)))
+    values = {
+        quantity: quantities.value(row, quantity, is_signed=quantity not in lengths)
+        for quantity in quantities.numeric
+        if quantity in needed or quantities.is_given(row, quantity)
     }
-    return Entry(row.number, name, key, path, metres)
+    return Entry(row.number, name, key, path, values)
 
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
-
-
-def _metres(row: Row, column: str, path: str, style: Style) -> float:
-    where = f"row {row.number}, {column}"
-    try:
-        value = to_number(row.cells[column], style)
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
-    # Noise can make an excess negative, but no other length.
-    is_length = column.endswith("accuracy_m") or (column == "range_m" and path != "excess")
-    return checks.length(where, value, 0.0 if is_length else -checks.MAX_LENGTH_M)
 
 
 def _check_count(ues: dict[str, list[Entry]]) -> None:
@@ -105,37 +114,53 @@ def _check_count(ues: dict[str, list[Entry]]) -> None:
         raise InputError(f"anchor: {len(ues)} UEs is past the limit of {checks.MAX_UES}")
 
 
-def _twins(names: list[str], positions: list[list[float]]) -> tuple[str, ...]:
+def _check_on_the_globe(places: Floats, anchors: list[list[Entry]], target_m: float | None) -> None:
+    at_sea_level = np.column_stack([places[:, :2], np.zeros(len(places))])
+    distances_m = np.linalg.norm(to_metres(at_sea_level), axis=1)
+    if distances_m.max() > _FARTHEST_M:
+        entry = anchors[distances_m.argmax()][0]
+        raise InputError(
+            f"row {entry.row}: {entry.name[:40]!r} is {distances_m.max() / 1e3:,.0f} km from the "
+            "BS; one of the two has no GPS fix, a wrong sign, or latitude and longitude swapped"
+        )
+    if target_m is not None and places.shape[1] == 3 and places[:, 2].min() > target_m + _TALLEST_M:
+        raise InputError(
+            f"target_height_m: {target_m:g} m is far below every anchor; give it as an altitude, "
+            f"like theirs (the lowest is at {places[:, 2].min():g} m)"
+        )
+
+
+def _twins(names: list[str], positions: list[list[float]]) -> list[str]:
     """A name that is mistyped in one row makes a second anchor in the same place."""
     first_at: dict[tuple[float, ...], str] = {}
-    return tuple(
+    return [
         f"Anchors {first[:40]!r} and {name[:40]!r} are at the same position: is a name mistyped?"
         for name, position in zip(names, positions, strict=True)
         if (first := first_at.setdefault(tuple(position), name)) != name
-    )
+    ]
 
 
 def _any_gives(entries: list[Entry], column: str) -> bool:
-    return any(column in entry.metres for entry in entries)
+    return any(column in entry.values for entry in entries)
 
 
 def _shared(entries: list[Entry], column: str) -> float:
     """The value in `column` that at least one of `entries` gives, and none contradicts."""
-    giving = [entry for entry in entries if column in entry.metres]
+    giving = [entry for entry in entries if column in entry.values]
     if not giving:
         raise InputError(
             f"row {entries[0].row}, {column}: has no value for {entries[0].name[:40]!r}; "
             "give one for every anchor or for none"
         )
-    first, value = giving[0], giving[0].metres[column]
+    first, value = giving[0], giving[0].values[column]
     for entry in giving:
-        if abs(entry.metres[column] - value) > _SAME_WITHIN_M:
-            is_position = column in ("x_m", "y_m", "z_m")
+        if abs(entry.values[column] - value) > _SAME_WITHIN.get(column, _SAME_WITHIN_M):
+            is_position = column in ("x_m", "y_m", "z_m", *ANGLES)
             cause = (
                 f"anchor {entry.name[:40]!r} is at two positions" if is_position else "two values"
             )
             raise InputError(
-                f"row {entry.row}, {column}: {cause}: {entry.metres[column]:.12g} here "
+                f"row {entry.row}, {column}: {cause}: {entry.values[column]:.12g} here "
                 f"and {value:.12g} in row {first.row}"
             )
     return value

@@ -1,0 +1,86 @@
+"""A table's cells as metres and degrees, whatever unit it states and wherever it states it."""
+
+import re
+from string import ascii_letters
+
+from .. import checks
+from ..basics import InputError
+from ..degrees import to_degrees
+from ..text import squashed
+from .cells import NOT_GIVEN, Row, Table
+from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, units_of
+from .decimals import style_of, to_number
+
+_LARGEST_DEGREES = {"latitude": 90, "longitude": 360}
+
+
+class Quantities:
+    """Reads the numbers of one table, and gathers warnings about their units."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.numeric = [name for name in (*ANGLES, *LENGTHS) if name in table.columns]
+        lengths = (table.cell(row, name) for row in table.rows for name in LENGTHS)
+        self._style = style_of((_with_unit(cell)[0] for cell in lengths), table.delimiter)
+        self._unit_row = {name: self._unit_under(name) for name in self.numeric}
+        self._unstated: dict[str, None] = {}
+        self._overruled: dict[str, str] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [
+            f"{title}: was converted from {unit}, as the table says below the header"
+            for title, unit in self._overruled.items()
+        ]
+        if self._unstated:
+            warnings.append(f"{', '.join(self._unstated)}: taken to be in metres")
+        return warnings
+
+    def is_given(self, row: Row, quantity: str) -> bool:
+        return self.table.cell(row, quantity).casefold() not in NOT_GIVEN
+
+    def value(self, row: Row, quantity: str, is_signed: bool) -> float:
+        where = f"row {row.number}, {self.table.columns[quantity].title}"
+        try:
+            if quantity in ANGLES:
+                return self._degrees(row, quantity)
+            metres = self._metres(row, quantity)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
+        return checks.length(where, metres, -checks.MAX_LENGTH_M if is_signed else 0.0)
+
+    def _unit_under(self, quantity: str) -> str:
+        column = self.table.columns[quantity]
+        unit = squashed(self.table.units[column.place])
+        if unit and unit not in units_of(quantity):
+            expected = "an angle" if quantity in ANGLES else "a length"
+            raise InputError(f"{column.title}: its unit is given as {unit[:20]!r}, not {expected}")
+        return unit
+
+    def _degrees(self, row: Row, quantity: str) -> float:
+        unit = self._unit_row[quantity] or self.table.columns[quantity].unit or "deg"
+        degrees = to_degrees(self.table.cell(row, quantity), quantity) * DEGREES_IN[unit]
+        if not abs(degrees) <= (largest := _LARGEST_DEGREES[quantity]):
+            hint = "; are latitude and longitude swapped?" if abs(degrees) <= 180 else ""
+            raise ValueError(f"expected degrees, within ±{largest}, got {degrees:.10g}{hint}")
+        return degrees
+
+    def _metres(self, row: Row, quantity: str) -> float:
+        """The unit that is nearest to the number counts: in its cell, row, column, then title."""
+        column = self.table.columns[quantity]
+        number, unit = _with_unit(self.table.cell(row, quantity))
+        if not unit and (quantity == "range_m" or not column.unit):
+            beside = squashed(self.table.cell(row, "unit"))
+            unit = beside if beside in METRES_IN else ""
+        unit = unit or self._unit_row[quantity] or column.unit
+        if not unit:
+            self._unstated[column.title] = None
+        elif METRES_IN[unit] != METRES_IN[column.unit or unit]:
+            self._overruled[column.title] = unit
+        return to_number(number, self._style) * METRES_IN[unit or "m"]
+
+
+def _with_unit(cell: str) -> tuple[str, str]:
+    number = cell.rstrip(ascii_letters)
+    unit = cell[len(number) :].lower()
+    return (number, unit) if unit in METRES_IN and re.search(r"\d", number) else (cell, "")
