@@ -137,6 +137,14 @@ def test_optional_columns_and_a_ue_that_heard_nothing(load):
     assert ranges.anchor.tolist() == [-1, 0]
 
 
+@pytest.mark.parametrize("missing", ["", "NaN", "#N/A"])
+def test_a_range_that_was_not_measured_is_skipped_and_named(load, missing):
+    ranges = load(CLEAN.replace("1204.5", missing))
+    assert ranges.range_m.tolist() == [63.901, 41.23, 20]
+    assert ranges.ue_names == ("Zoë", "007")
+    assert "row 4 ('007')" in ranges.warnings[0]
+
+
 def test_a_mistyped_name_is_noticed(load):
     (warning,) = load(CLEAN + "Zoe,30.1,-12.4,own,25\n").warnings
     assert "'Zoë' and 'Zoe'" in warning
@@ -202,6 +210,7 @@ def with_altitudes(target_m):
     [
         (GEODETIC, 1),
         (GEODETIC.replace("Latitude,Longitude", "lat_deg,lng (°)"), 1),
+        (GEODETIC.replace("47.3,", "４７．３º,"), 1),
         (GEODETIC.replace(",", ";").replace(".", ","), 1),
         (GEODETIC.replace("47.3,", "47°18'N,").replace("47.3009", "N 47° 18′ 3.24″"), 1),
         (GEODETIC.replace(",47", ",-47").replace(",own", "° W,own"), -1),
@@ -229,10 +238,10 @@ def with_column(name):
 
 
 BAD = [
-    (CLEAN.replace("41.23", "NaN"), "row 3, range_m: expected a number.*NaN"),
+    (CLEAN.replace("-1500.5", "NaN"), "row 4, x_m: expected a number.*NaN"),
     ("title\n\n" + CLEAN.replace("41.23", "1e999"), "row 5, range_m.*finite"),
     (CLEAN.replace("41.23", "-41.23"), "row 3, range_m.*at least 0"),
-    (CLEAN.replace("41.23", ""), "row 3, range_m: is empty"),
+    (CLEAN.replace("-1500.5", ""), "row 4, x_m: is empty"),
     (CLEAN.replace("41.23", "41 ns"), "row 3, range_m.*41 ns"),
     (CLEAN.replace(HEADER, HEADER + ",m,m,,ns\n"), "range_m: its unit is given as 'ns'"),
     (timed("timestamp", 0, 0, 0, 0.1), "timestamp: .*2 different instants.*row 5.*keep the rows"),

@@ -11,6 +11,7 @@ import numpy as np
 from . import checks, layouts
 from .basics import Complexes, InputError
 from .layouts import Array, measured
+from .status import working_on
 from .symbols import averaged, ratio, sharpness
 
 DOWNLINK = ("bs_response", "ue_responses", "bs_background", "ue_backgrounds", "pilots")
@@ -56,7 +57,8 @@ def clean_uplink(given: Mapping[str, Any], ues: int) -> Cleaned:
     if plain := _already_clean(given, UPLINK, ues):
         return plain
     arrays = _arrays(given, UPLINK, ues)
-    subcarriers = layouts.subcarrier_count(UPLINK[0], _each(arrays), has_pilots=True)
+    of_one_ue = [a[0] if a.ndim > 1 and len(a) == ues else a for a in _each(arrays)]
+    subcarriers = layouts.subcarrier_count(UPLINK[0], of_one_ue, has_pilots=True)
     pilots = arrays[UPLINK[1]]
     if isinstance(pilots, np.ndarray) and pilots.ndim == 1:
         arrays[UPLINK[1]] = [pilots] * ues
@@ -209,6 +211,7 @@ def _common_pilots(name: str, sent: Stacks, warnings: list[str]) -> Complexes:
     return np.sqrt(ratio(np.array(power), np.sum([own.any(axis=0) for own in sent], 0))) + 0j
 
 
+@working_on("aligning the symbols")
 def _rows(name: str, links: Stacks, sent: Stacks, common: Stacks, warnings: list[str]) -> Complexes:
     """(links, N): each link as if it had been one symbol with the `common` pilots."""
     rows, absent, counts, lost, gaps = [], [], set(), 0, 0
@@ -249,7 +252,9 @@ def _remarks(absent: list[str], counts: set[int], lost: int, gaps: int, length: 
         )
     if max(counts, default=0) > 1:
         span = " to ".join(map(str, sorted({min(counts), max(counts)})))
-        remarks.append(f"{span} symbols a link, of {length} subcarriers, were averaged")
+        remarks.append(
+            f"{span} symbols a link, of {length} subcarriers, were averaged as one instant"
+        )
     if lost:
         remarks.append(f"lost symbols (NaN or zero) were skipped: {lost}")
     if gaps:

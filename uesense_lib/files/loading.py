@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from ..basics import InputError
 from ..records import Capture, Ranges
+from ..status import working_on
 from ..text import printable
 from . import mat, npz, octave
 from .atomic import expanded
@@ -34,6 +35,7 @@ _OTHER_FORMATS = {
 }
 
 
+@working_on("reading the file")
 def load(path: str | os.PathLike[str]) -> Capture | Ranges:
     """Read a `Capture` from a `.npz`, `.mat` or HDF5 file, or `Ranges` from a `.csv` or `.xlsx`.
 

@@ -46,7 +46,7 @@ def read_table(text: str) -> Ranges:
     bs = ues.pop("bs")
     _check_count(ues)
     numbers = {"bs": BS} | {key: number for number, key in enumerate(ues)}
-    ranges = [entry for entry in entries if entry.path]
+    ranges = [entry for entry in entries if "range_m" in entry.values]
     fields: dict[str, Any] = {
         "ue_names": [ue[0].name for ue in ues.values()],
         "anchor": [numbers[entry.key] for entry in ranges],
@@ -62,7 +62,8 @@ def read_table(text: str) -> Ranges:
     axes = (*_plane(table), "z_m") if _any_gives(entries, "z_m") else _plane(table)
     anchors = [bs, *ues.values()]
     positions = np.array([[_shared(anchor, axis) for axis in axes] for anchor in anchors])
-    warnings += quantities.warnings + _twins(["bs", *fields["ue_names"]], positions.tolist())
+    warnings += quantities.warnings + _gaps(entries)
+    warnings += _twins(["bs", *fields["ue_names"]], positions.tolist())
     if _plane(table) == ANGLES:
         fields["origin_deg"] = positions[0, :2]
         _check_on_the_globe(positions, anchors, fields.get("target_height_m"))
@@ -83,9 +84,9 @@ def _entry(table: Table, row: Row, quantities: Quantities) -> Entry:
     key, path = _folded(name), _folded(kind)
     if not name:
         raise InputError(f"row {row.number}, anchor: is empty")
-    heard_nothing = not path and not quantities.is_given(row, "range_m")
+    heard_nothing = not quantities.is_given(row, "range_m")
     allowed = ("own",) if key == "bs" else PATHS
-    if path not in allowed and not heard_nothing:
+    if path not in allowed and (path or not heard_nothing):
         raise InputError(
             f"row {row.number}, path: expected {' or '.join(allowed)} for {name[:40]!r}, "
             f"got {kind[:40]!r}"
@@ -128,6 +129,13 @@ def _check_on_the_globe(places: Floats, anchors: list[list[Entry]], target_m: fl
             f"target_height_m: {target_m:g} m is far below every anchor; give it as an altitude, "
             f"like theirs (the lowest is at {places[:, 2].min():g} m)"
         )
+
+
+def _gaps(entries: list[Entry]) -> list[str]:
+    gaps = [entry for entry in entries if entry.path and "range_m" not in entry.values]
+    shown = ", ".join(f"row {entry.row} ({entry.name[:40]!r})" for entry in gaps[:5])
+    more = f" and {len(gaps) - 5:,} more" if gaps[5:] else ""
+    return [f"range_m: is empty or NaN in {shown}{more}; going on without that"] if gaps else []
 
 
 def _twins(names: list[str], positions: list[list[float]]) -> list[str]:
