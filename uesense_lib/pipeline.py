@@ -1,7 +1,10 @@
 """From a capture or a range table to a fix, in one call."""
 
+from dataclasses import replace
+
 from .basics import InputError
 from .records import Capture, Fix, Ranges
+from .status import working_on
 
 METHODS = ("joint", "paper")
 
@@ -11,21 +14,63 @@ def localize(data: Capture | Ranges, method: str = "joint") -> Fix:
 
     `method` is "joint", this project's estimator, or "paper", the method of Guo et al. in its
     amended reading. Neither is told the number of targets or the noise level.
+
+    If the data makes sense only once some mistake is undone, such as a wrong unit, the fix is that
+    of the mended data, and its first warning says so. docs/mistakes.md lists them.
     """
+    return mend_and_localize(data, method)[1]
+
+
+def mend_and_localize(data: Capture | Ranges, method: str) -> tuple[Capture | Ranges, Fix]:
+    """As `localize`, but also gives the data that the fix is of, to draw or print beside it."""
     if not isinstance(data, Capture | Ranges):
         raise InputError(
             f"data: expected a Capture or Ranges, got {type(data).__name__}; "
             "read a file with load() first"
         )
+    if str(method).lower() not in METHODS:
+        raise InputError(f"method: expected one of {', '.join(METHODS)}, got {method!r}")
+    with working_on("loading the estimator"):
+        return _jointly(data) if method.lower() == "joint" else _by_the_paper(data)
+
+
+def _jointly(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
     # The estimators load numba, which a program that only reads or writes files can do without.
-    if method == "joint":
-        from .locating.joint import locate_jointly
-        from .ranging.offgrid import offgrid_ranges
+    from .diagnosis import diagnosed, tried
 
-        return locate_jointly(offgrid_ranges(data) if isinstance(data, Capture) else data)
-    if method == "paper":
-        from .locating.paper import locate_as_paper
-        from .ranging.taps import tap_ranges
+    case = diagnosed(tried(data))
+    return case.data, case.warned_fix
 
-        return locate_as_paper(tap_ranges(data) if isinstance(data, Capture) else data)
-    raise InputError(f"method: expected one of {', '.join(METHODS)}, got {method!r}")
+
+def _by_the_paper(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
+    """That method places every BS range somewhere, so the joint one judges a doubtful fix."""
+    answer: Fix | InputError
+    try:
+        answer = _as_paper(data)
+        if len(answer.targets) and not answer.warnings:
+            return data, answer
+    except InputError as refusal:
+        answer = refusal
+    from .diagnosis import diagnosed, is_suspicious, tried
+
+    try:
+        case = diagnosed(tried(data)) if is_suspicious(data) else None
+    except InputError:  # past the joint method's own limits
+        case = None
+    if case and case.mistakes:
+        if not case.mistakes[-1].undo:
+            return case.data, case.warned_fix
+        return case.data, _as_paper(replace(case.data, warnings=(*case.warnings, *data.warnings)))
+    if isinstance(answer, InputError):
+        raise answer
+    return data, answer
+
+
+def _as_paper(data: Capture | Ranges) -> Fix:
+    from .locating.paper import locate_as_paper
+    from .ranging.taps import tap_ranges
+
+    with working_on("finding the taps"):
+        ranges = tap_ranges(data) if isinstance(data, Capture) else data
+    with working_on("searching as the paper does"):
+        return locate_as_paper(ranges)

@@ -1,0 +1,161 @@
+"""Which mistakes of length are worth a full fix, as the votes and the scene's size say."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..basics import SPEED_OF_LIGHT_M_S, InputError
+from ..locating.joint import locate_jointly
+from ..records import BS, Capture, Ranges
+from . import votes
+from .judge import misses
+from .lengths import named_suspects, wrong_bs_offset, wrong_factor, wrong_owners
+from .suspect import Suspect
+
+MOST_TRIED = 3
+LEAST_NATS, CLOSE_NATS = 1.0, 3.0  # of agreement: the least worth a fix, and what chance adds
+USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
+# The typical range, over the anchors' spread.
+USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.03, 100.0)
+SLIGHT = 0.12  # of the typical range
+MOST_SHUFFLED = 16
+
+
+def length_suspects(data: Capture | Ranges, ranges: Ranges, is_slight: bool) -> Iterator[Suspect]:
+    """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
+    if not _can_vote(ranges):
+        return
+    ranges, is_possible = _unwrapped(data, ranges), _is_possible(ranges)
+    given = max(votes.agreement(ranges), LEAST_NATS) if is_possible else -np.inf
+    promise = partial(_promise, ranges)
+    if is_slight:
+        factors, most_m = (1 - SLIGHT, 1 + SLIGHT), SLIGHT * votes.typical_m(ranges)
+    else:
+        named = [(promise(each), each) for each in named_suspects(data)]
+        named.sort(key=lambda pair: -pair[0])
+        least = max(given, named[0][0] - CLOSE_NATS)
+        yield from (suspect for nats, suspect in named[:MOST_TRIED] if nats > least)
+        given = max(given, named[0][0])
+        factors = (USUAL_REACH[0] / _reach(ranges), USUAL_REACH[1] / _reach(ranges))
+        most_m = np.inf
+
+    to_beat = given + CLOSE_NATS  # the best of hundreds of numbers does that well by chance
+    if promise(wrong_factor(data, factor := votes.best_factor(ranges, *factors))) > to_beat:
+        yield _refined_factor(data, ranges, factor)
+    if not is_possible:
+        return
+    if promise(wrong_bs_offset(data, offset_m := votes.best_bs_offset_m(ranges, most_m))) > to_beat:
+        yield _refined_offset(data, ranges, offset_m)
+    may_be_shuffled = not is_slight and len(ranges.ue_positions) <= MOST_SHUFFLED
+    if may_be_shuffled and promise(shuffled := wrong_owners(votes.best_owners(ranges))) > to_beat:
+        yield shuffled
+
+
+def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
+    """Whether the votes alone, with no full fix, leave little doubt of some mistake."""
+    if not _can_vote(ranges):
+        return False
+    if not _is_possible(ranges):
+        return True
+    ranges = _unwrapped(data, ranges)
+    suspects = (
+        *named_suspects(data),
+        wrong_bs_offset(data, votes.best_bs_offset_m(ranges, np.inf)),
+    )
+    to_beat = max(votes.agreement(ranges), LEAST_NATS) + 2 * CLOSE_NATS
+    return any(_promise(ranges, suspect) > to_beat for suspect in suspects)
+
+
+def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None:
+    """The likeliest cause, if ranges and anchors are too far apart in size to be of one scene."""
+    if len(set(ranges.anchor)) <= max(2, len(ranges.ue_positions) / 2):
+        return None  # a few false alarms may lie anywhere
+    if _is_possible(ranges) or not votes.spread_m(ranges):
+        return None
+    spread_m, typical_m = votes.spread_m(ranges), votes.typical_m(ranges)
+    sizes = f"the UEs are about {spread_m:.3g} m from the BS, and ranges about {typical_m:.3g} m"
+    among_ues = replace(ranges, bs_position=ranges.ue_positions.mean(axis=0))
+    if _is_possible(among_ues) and spread_m > typical_m:
+        cause = f"bs_position seems to have another origin than the UEs' positions: {sizes}"
+        return Suspect(cause, "Give every position in one frame")
+    previews = [(each, _previewed(each, ranges)) for each in named_suspects(data)]
+    odds = [
+        (_oddness(undone) + max(abs(np.log(_reach(undone))), 1), each)
+        for each, undone in previews
+        if undone
+    ]
+    if not odds:
+        return Suspect(f"the ranges cannot be of this scene: {sizes}", "Check the positions' unit")
+    likeliest = min(odds, key=lambda pair: pair[0])[1]
+    return Suspect(f"{likeliest.cause}: {sizes}", likeliest.remedy)
+
+
+def _can_vote(ranges: Ranges) -> bool:
+    return BS in ranges.anchor and len(set(ranges.anchor)) > 2 and votes.spread_m(ranges) > 0
+
+
+def _promise(ranges: Ranges, suspect: Suspect) -> float:
+    undone = _previewed(suspect, ranges)
+    return votes.agreement(undone) - _oddness(undone) if undone else -np.inf
+
+
+def _previewed(suspect: Suspect, ranges: Ranges) -> Ranges | None:
+    with suppress(InputError):  # lengths past the limits
+        if _is_possible(undone := suspect.undone(ranges)):
+            return undone
+    return None
+
+
+def _is_possible(ranges: Ranges) -> bool:
+    spread_m, (least, most) = votes.spread_m(ranges), POSSIBLE_REACH
+    # A target near the line from the BS to a UE gives it a very short range, but not the BS too.
+    is_long_enough = abs(ranges.range_m).max(initial=0) > least * spread_m
+    return bool(spread_m > LEAST_SPREAD_M and is_long_enough and _reach(ranges) < most)
+
+
+def _reach(ranges: Ranges) -> float:
+    return votes.typical_m(ranges) / votes.spread_m(ranges)
+
+
+def _oddness(ranges: Ranges) -> float:
+    """Ranges in kilometres fit just as positions in millimetres do. The scene's size decides."""
+    return max(abs(np.log(votes.spread_m(ranges) / USUAL_SPREAD_M)) - 2, 0)
+
+
+def _unwrapped(data: Capture | Ranges, ranges: Ranges) -> Ranges:
+    """An echo that reaches the BS before zero shows at the far end of its delays."""
+    if isinstance(data, Ranges):
+        return ranges
+    period_m = SPEED_OF_LIGHT_M_S / data.subcarrier_spacing_hz / 2
+    wrapped = (ranges.anchor == BS) & (
+        ranges.range_m > max(period_m / 2, 3 * votes.typical_m(ranges))
+    )
+    return replace(ranges, range_m=ranges.range_m - period_m * wrapped)
+
+
+def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Suspect:
+    """A fix on ranges that are nearly right moves the UEs by what is left of the mistake."""
+    if nearly := _previewed(wrong_factor(data, factor), ranges):
+        fix, bs = locate_jointly(nearly), ranges.bs_position[:2]
+        reported, placed = (
+            ues[fix.ue_trusted, :2] - bs for ues in (ranges.ue_positions, fix.ue_positions)
+        )
+        if placed.any():
+            factor *= float((reported * placed).sum() / (placed * placed).sum())
+    return wrong_factor(data, factor)
+
+
+def _refined_offset(data: Capture | Ranges, ranges: Ranges, offset_m: float) -> Suspect:
+    """A fix that takes the BS's ranges for rough lets the UEs say what they should be."""
+    at_bs, rough_m = ranges.anchor == BS, 2 * votes.STEP * votes.typical_m(ranges)
+    stated_m = np.nan if ranges.accuracy_m is None else ranges.accuracy_m
+    for _ in range(2):
+        accuracy_m = np.where(at_bs, np.fmax(stated_m, rough_m), stated_m)
+        nearly = replace(ranges, range_m=ranges.range_m - offset_m * at_bs, accuracy_m=accuracy_m)
+        left_m = misses(nearly, locate_jointly(nearly))[at_bs].ravel()
+        if len(left_m := left_m[abs(left_m) < 3 * rough_m]):
+            offset_m += float(np.median(left_m))
+    return wrong_bs_offset(data, offset_m)

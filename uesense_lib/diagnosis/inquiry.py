@@ -1,0 +1,114 @@
+"""Undo each suspected mistake, and keep the one after which the data makes clearly more sense."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics import InputError
+from ..locating.joint import locate_jointly
+from ..ranging.offgrid import offgrid_ranges
+from ..records import Capture, Fix, Ranges
+from ..status import working_on
+from .conventions import beyond_repair, convention_suspects
+from .geometry import has_glaring_lengths, impossible_lengths, length_suspects
+from .judge import Support, support
+from .suspect import HINTED, PROVEN, Suspect
+
+NEARLY_ALL, MOST = 0.85, 0.6  # of the echoes
+MOST_MISTAKES = 3
+TELLING_NATS = 0.5  # an echo
+SOUND_NATS = 30.0  # a fix with this support is no accident
+
+
+class Case(NamedTuple):
+    """Data, and what the joint method makes of it."""
+
+    data: Capture | Ranges
+    ranges: Ranges
+    fix: Fix
+    support: Support
+    mistakes: tuple[Suspect, ...] = ()  # all that could be undone have been, in `data`
+
+    @property
+    def warnings(self) -> list[str]:
+        return [mistake.warning for mistake in self.mistakes]
+
+    @property
+    def warned_fix(self) -> Fix:
+        return replace(self.fix, warnings=self.warnings + self.fix.warnings)
+
+
+def tried(data: Capture | Ranges) -> Case:
+    with working_on("finding the echoes"):
+        ranges = offgrid_ranges(data) if isinstance(data, Capture) else data
+    with working_on("placing the targets"):
+        fix = locate_jointly(ranges)
+    return Case(data, ranges, fix, support(ranges, fix))
+
+
+def diagnosed(case: Case) -> Case:
+    """The same case if it makes sense or no cause is found, and otherwise the mended one."""
+    if _is_exact(case) and case.support.surveyed:
+        return case
+    with working_on("looking for a mistake in the data"):
+        return _inquiry(case)
+
+
+def is_suspicious(data: Capture | Ranges) -> bool:
+    """Whether the quick evidence alone calls for an inquiry."""
+    if isinstance(data, Ranges):
+        return has_glaring_lengths(data, data)
+    if any(convention_suspects(data)) or beyond_repair(data):
+        return True
+    return has_glaring_lengths(data, offgrid_ranges(data))
+
+
+def _inquiry(case: Case) -> Case:
+    data, given = case.data, case.support
+    suspects: Iterable[Suspect] = ()
+    lost = None
+    if isinstance(data, Capture) and not _is_exact(case):
+        suspects, lost = convention_suspects(data), beyond_repair(data)
+    is_among_reflections = given.anchored and given.explained < MOST and given.heard_at_bs > MOST
+    if not lost and not (is_among_reflections and given.nats >= SOUND_NATS):
+        suspects = chain(suspects, length_suspects(data, case.ranges, is_slight=_is_exact(case)))
+    if mended := _best(case, suspects):
+        may_hide_another = (
+            mended.mistakes[-1].doubt == PROVEN and len(mended.mistakes) < MOST_MISTAKES
+        )
+        return diagnosed(mended) if may_hide_another else mended
+    if not lost and given.nats < SOUND_NATS:
+        lost = impossible_lengths(data, case.ranges)
+    return _given_up(case, lost) if lost else case
+
+
+def _is_exact(case: Case) -> bool:
+    """Nearly every echo fits as closely as it was measured, and not for lack of echoes."""
+    given = case.support
+    is_telling = given.nats >= TELLING_NATS * len(case.ranges.range_m)
+    return given.exact >= NEARLY_ALL and given.heard_at_bs > MOST and given.anchored and is_telling
+
+
+def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
+    best, widest = None, 0.0
+    for suspect in suspects:
+        with suppress(InputError):  # undone, the data is past some limit
+            mended = tried(suspect.undone(case.data))
+            is_convincing = mended.support.anchored and mended.support.explained >= MOST
+            needed = suspect.doubt * (1 if is_convincing else 2)
+            if (margin := mended.support.nats - case.support.nats - needed) > widest:
+                best, widest = mended._replace(mistakes=(*case.mistakes, suspect)), margin
+        if best and (suspect.doubt == PROVEN or (suspect.doubt == HINTED and _is_exact(best))):
+            break
+    return best
+
+
+def _given_up(case: Case, mistake: Suspect) -> Case:
+    reported = case.data.ue_positions[:, :2].copy()
+    nobody = np.zeros(len(reported), bool)
+    fix = Fix(np.zeros((0, 2)), np.zeros((0, 2, 2)), nobody, reported, list(case.data.warnings))
+    return case._replace(fix=fix, mistakes=(*case.mistakes, mistake))
