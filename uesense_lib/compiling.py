@@ -27,7 +27,8 @@ def compiled(function: Function | None = None, **options: Any) -> Any:
     numba's own cache misses an edit to a callee in another file. This one is keyed by the whole
     folder, so a compiled function may call any other compiled function of its folder.
 
-    Ctrl-C and the status line wait until a call from Python returns, so keep each under a second.
+    Ctrl-C and the status line wait until a call from Python returns. So keep each call under a
+    second, or have its loop call `effort.spend`.
     """
     if function is None:
         return lambda later: compiled(later, **options)
@@ -98,7 +99,8 @@ class _Abandoned(BaseException):
 
 def _digest(source_folder: Path) -> str:
     digest = hashlib.sha256()
-    for source in [Path(__file__), *sorted(source_folder.glob("*.py"))]:
+    shared = [Path(__file__), Path(__file__).with_name("effort.py")]
+    for source in [*shared, *sorted(source_folder.glob("*.py"))]:
         with suppress(OSError):  # an editor's lock file, or one that it is replacing
             digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

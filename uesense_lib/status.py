@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from typing import Any, NamedTuple
 
+from .interrupts import uninterrupted
+
 QUIET_S = 2.0  # shorter work says nothing
 TICK_S = 0.25
 
@@ -25,7 +27,7 @@ def working_on(task: str) -> Iterator[None]:
     - nowhere in a worker process, or under papermill, nbconvert and nbval, which store outputs.
 
     A quick block costs a few microseconds. A thread does the showing, and it cannot run during a
-    call to compiled code, so keep each such call under a second. Ctrl-C needs that too.
+    call to compiled code, so keep each such call under a second, or use `effort.spend` in it.
     """
     watcher, key = _watcher, object()
     try:
@@ -121,9 +123,15 @@ class _Watcher:
     def begin(self, key: object, task: str) -> None:
         with self._lock:
             self.blocks[key] = _Block(task, time.monotonic(), copy_context())
-            if self._thread is None or not self._thread.is_alive():
-                self._thread = threading.Thread(target=self._watch, name="uesense", daemon=True)
-                self._thread.start()
+            if self._thread is None:
+                self._start()
+
+    @uninterrupted
+    def _start(self) -> None:
+        thread = threading.Thread(target=self._watch, name="uesense", daemon=True)
+        with suppress(RuntimeError):  # no more threads are allowed, so the work goes on in silence
+            thread.start()
+            self._thread = thread
 
     def erase_if_done(self) -> None:
         with self._lock:

@@ -12,20 +12,24 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from ..basics import Complexes, Floats
+from ..basics import Complexes, Floats, InputError
+from ..effort import Meter, new_meter, spend
+from ..status import working_on
 
 DYNAMIC_RANGE = 1e-6  # 120 dB; without noise, rounding errors would otherwise count as paths
 TOLERANCE = 1e-7  # of lambda, for the last change of any tap
 MOST_ITERATIONS = 500
+MOST_WORK, SUBCARRIER_WORK = 8e9, 45.0  # on an `effort` meter: in all, and for each iteration
 
 
 def estimate_channel(
-    received: Complexes, pilots: Complexes, false_alarm: float
+    received: Complexes, pilots: Complexes, false_alarm: float, meter: Meter | None = None
 ) -> tuple[Complexes, float, float]:
     """The sparse taps of one link, lambda, and the noise's standard deviation in a tap.
 
     Lambda is the level that noise alone passes, in any tap of the link, with probability
-    `false_alarm`. The noise level is read from the median tap.
+    `false_alarm`. The noise level is read from the median tap. Pilots of unequal power need
+    iterations, and `InputError` is raised if those use up `meter`, which links may share.
     """
     matched = correlate(received, pilots)
     peak, factor = np.abs(matched).max(), math.sqrt(threshold_factor(len(matched), false_alarm))
@@ -39,9 +43,11 @@ def estimate_channel(
     else:
         # A strong path now leaks into every tap and hides the noise, so lambda falls in stages.
         taps, weight = np.zeros_like(matched), peak
-        while weight > 1.01 * (goal := noise_threshold(matched - _gram(taps, pilots))):
-            weight = max(weight / 4, goal)
-            taps = _iterate(matched, pilots, weight, taps)
+        share, meter = _power_share(pilots), new_meter(MOST_WORK) if meter is None else meter
+        with working_on("solving the LASSO for each link's taps"):
+            while weight > 1.01 * (goal := noise_threshold(matched - _gram(taps, share))):
+                weight = max(weight / 4, goal)
+                taps = _iterate(matched, share, weight, taps, meter)
     return taps, weight, goal / factor / math.sqrt(math.log(2))  # median power = variance * ln 2
 
 
@@ -50,7 +56,9 @@ def lasso(received: Complexes, pilots: Complexes, weight: float) -> Complexes:
     matched = correlate(received, pilots)
     if has_orthogonal_columns(pilots):
         return soft_threshold(matched, weight)
-    return _iterate(matched, pilots, weight, np.zeros_like(matched))
+    return _iterate(
+        matched, _power_share(pilots), weight, np.zeros_like(matched), new_meter(np.inf)
+    )
 
 
 def correlate(received: Complexes, pilots: Complexes) -> Complexes:
@@ -113,16 +121,23 @@ def _power_share(pilots: Complexes) -> Floats:
     return power / power.mean()
 
 
-def _gram(taps: Complexes, pilots: Complexes) -> Complexes:
-    """A^H A h."""
-    return fft.ifft(_power_share(pilots) * fft.fft(taps, len(pilots)))[: len(taps)]
+def _gram(taps: Complexes, share: Floats) -> Complexes:
+    """A^H A h, from each subcarrier's `_power_share`."""
+    return fft.ifft(share * fft.fft(taps, len(share)))[: len(taps)]
 
 
-def _iterate(matched: Complexes, pilots: Complexes, weight: float, taps: Complexes) -> Complexes:
+def _iterate(
+    matched: Complexes, share: Floats, weight: float, taps: Complexes, meter: Meter
+) -> Complexes:
     """FISTA from `taps`, with its momentum restarted whenever it points uphill."""
-    step, ahead, run = 1 / _power_share(pilots).max(), taps, 0
+    step, ahead, run = 1 / share.max(), taps, 0
     for _ in range(MOST_ITERATIONS):
-        following = soft_threshold(ahead + step * (matched - _gram(ahead, pilots)), step * weight)
+        if not spend(meter, SUBCARRIER_WORK * len(share)):
+            raise InputError(
+                f"search too large: the LASSO reached its limit of effort on {len(share):,} "
+                'subcarriers with gaps or unequal pilots; the "joint" method has no such search'
+            )
+        following = soft_threshold(ahead + step * (matched - _gram(ahead, share)), step * weight)
         change, taps = following - taps, following
         if np.abs(taps - ahead).max() <= TOLERANCE * step * weight:
             break

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...basics import Complexes, Floats
+from ...effort import ran_out
 from .kernels.copies import Context
 from .kernels.mirrors import Walls
 from .kernels.state import Problem
@@ -90,7 +91,10 @@ def ue_states(log_prior: Floats, found: list[Circle]) -> Floats:
 def propagate(
     problem: Problem, found: list[Circle], unit_db: Floats, log_states: Floats, walls: Walls
 ) -> float:
-    """One sweep over the circles, in place. Returns the sum of their log evidences."""
+    """One sweep over the circles, in place. Returns the sum of their log evidences.
+
+    If the meter runs out, the remaining circles stay as they were.
+    """
     strength, clutter = usual_strength(problem), np.exp(problem.log_clutter)
     ue_in_street = in_street(walls, as_complex(problem.reported))
     total = 0.0
@@ -102,10 +106,13 @@ def propagate(
             strength, unit_db, ue_states(log_states, others), ue_in_street, street_known(walls),
         )  # fmt: skip
         log_odds = circle.log_odds + math.log(clutter[own] / background[own])
-        evidence, circle.probability, circle.first, copies, by_state = weigh(
+        evidence, probability, first, copies, by_state = weigh(
             problem, context, walls, circle.bearings, in_street(walls, circle.places), log_odds
         )
+        if ran_out(problem.meter):
+            break
         total += evidence
+        circle.probability, circle.first = probability, first
         circle.log_likelihood = np.log(by_state + FAINT)
         unclaimed = np.maximum(1 - circle.first, 1e-4) * (1 - np.minimum(copies, SUREST_COPY))
         unclaimed[own] = 1 - min(circle.probability.sum(), SUREST_BS_ECHO)

@@ -1,12 +1,15 @@
 """From ranges to a fix: try each kind of surroundings, and report the best supported."""
 
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...basics import Floats
+from ...effort import SPENT, Meter, new_meter, ran_out
 from ...records import Fix, Ranges
+from ...status import working_on
 from .finding import Finding, nothing, summarise
 from .ghosts import bounce_ghosts, twins, wall_ghosts
 from .kernels.state import Problem
@@ -31,6 +34,27 @@ GHOST_NATS = 10.0  # against two real targets that look like one and its ground 
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
 WALLS_NATS = 8.0  # against open ground, where the background holds other reflections too
 UNEVEN = 0.15  # deviation of the lists' lengths, over their mean
+MOST_WORK = 1e10  # on `effort` meters, for one fix
+STAGE_SHARE = 0.4  # of that, so that a hopeless channel leaves some for the others
+CUT_SHORT = (
+    "the search was cut short at its limit of effort, so targets may be missing or misplaced; "
+    "give it fewer UEs, or only the strongest ranges of each"
+)
+
+
+@dataclass
+class Budget:
+    """The work for one fix: a meter for each channel that is tried, and for settling a street."""
+
+    meters: list[Meter] = field(default_factory=list)
+
+    @property
+    def left(self) -> float:
+        return MOST_WORK - sum(meter[SPENT] for meter in self.meters)
+
+    def share(self, at_least: float = 0.0) -> Meter:
+        self.meters.append(new_meter(np.clip(self.left, at_least, STAGE_SHARE * MOST_WORK)))
+        return self.meters[-1]
 
 
 class Verdict(NamedTuple):
@@ -49,8 +73,10 @@ def well_anchored(finding: Finding) -> bool:
     return bool(finding.trusted.sum() >= max(ENOUGH_UES, finding.used.sum() / 3))
 
 
-def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: float) -> Verdict:
-    problem = pose(ranges, channel, claimed_m)
+def judge(
+    ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: float, meter: Meter
+) -> Verdict:
+    problem = pose(ranges, channel, claimed_m, meter)
     baseline = clutter_log_likelihood(problem, channel)
     if len(problem.link_ue) == 0:
         return Verdict(baseline, channel, problem, None, True)
@@ -67,7 +93,7 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
         lengths = np.diff(problem.first_echo)
         if lengths.std() < UNEVEN * lengths.mean():
             return to_beat - baseline
-        street = clutter_log_likelihood(pose(ranges, STREET, claimed_m), STREET)
+        street = clutter_log_likelihood(pose(ranges, STREET, claimed_m, meter), STREET)
         return max(to_beat, street) - baseline
 
     found = search(problem, channel, least_evidence)
@@ -83,17 +109,22 @@ def judge(ranges: Ranges, channel: Channel, claimed_m: Floats | None, to_beat: f
     return Verdict(baseline + evidence, channel, problem, finding, is_complete)
 
 
-def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.inf) -> Verdict:
+def best_verdict(
+    ranges: Ranges, claimed_m: Floats | None, budget: Budget, to_beat: float = -np.inf
+) -> Verdict:
     """Try the channels in turn, until one leaves nothing unexplained."""
     unstated = ranges.accuracy_m is None or bool(np.isnan(ranges.accuracy_m).any())
     # Coarse ranges can look complete under a model that blames their errors on the UEs, and
     # reflections under one that takes the ranges for coarse.
     always = (CLEAN, *COARSE) if unstated else (CLEAN,)
-    best = judge(ranges, CLEAN, claimed_m, to_beat)
+    best = judge(ranges, CLEAN, claimed_m, to_beat, budget.share())
     for channel in (*always[1:], STREET, GROUND, CLUTTERED):
         if best.complete and best.channel not in COARSE and channel not in always:
             break
-        verdict = judge(ranges, channel, claimed_m, max(to_beat, best.log_likelihood))
+        if budget.left < 0:
+            break
+        bar = max(to_beat, best.log_likelihood)
+        verdict = judge(ranges, channel, claimed_m, bar, budget.share())
         lead = verdict.log_likelihood - best.log_likelihood
         is_close = channel is GROUND and best.channel is STREET and 0 < lead < WALLS_NATS
         if is_close and shows_more_than_ground(static_paths(ranges)):
@@ -102,13 +133,15 @@ def best_verdict(ranges: Ranges, claimed_m: Floats | None, to_beat: float = -np.
     return best
 
 
-def explain(ranges: Ranges) -> Verdict:
+def explain(ranges: Ranges, budget: Budget | None = None) -> Verdict:
     """The best verdict. UEs that claim no accuracy, and mostly fail, are tried as phones."""
-    best = best_verdict(ranges, ranges.ue_accuracy_m)
+    budget = budget or Budget()
+    best = best_verdict(ranges, ranges.ue_accuracy_m, budget)
     settled = best.channel is STREET or (best.finding and well_anchored(best.finding))
     if ranges.ue_accuracy_m is None and not settled:
         to_beat = best.log_likelihood + UNCLAIMED_PHONES_NATS
-        as_phones = best_verdict(ranges, np.full(len(ranges.ue_positions), PHONE_M), to_beat)
+        claimed_m = np.full(len(ranges.ue_positions), PHONE_M)
+        as_phones = best_verdict(ranges, claimed_m, budget, to_beat)
         if as_phones.log_likelihood > to_beat:
             return as_phones
     return best
@@ -119,20 +152,27 @@ def beats_chance(verdict: Verdict) -> bool:
     return verdict.log_likelihood > chance_log_likelihood(verdict.problem)
 
 
+@working_on("placing the targets")
 def locate_jointly(ranges: Ranges) -> Fix:
     """Find the targets, and correct the UEs, from ranges that name no target.
 
     Needs neither the number of targets nor which UEs are good. Targets are points at one known
     height; docs/joint.md has the model and its limits.
     """
-    verdict = explain(ranges)
+    budget = Budget()
+    verdict = explain(ranges, budget)
     finding, problem = verdict.finding, verdict.problem
     if verdict.surveyed:
-        finding = settle(verdict.surveyed, verdict.channel, static_paths(ranges))
+        afresh = verdict.surveyed.problem._replace(meter=budget.share(at_least=MOST_WORK / 5))
+        surveyed = verdict.surveyed._replace(problem=afresh)
+        finding = settle(surveyed, verdict.channel, static_paths(ranges))
     if finding is None or not (verdict.complete or beats_chance(verdict)):
         finding = nothing(len(ranges.ue_positions))
     kept = ~twins(finding.targets)
     if not verdict.complete:
         ues = problem.reported + finding.ues
         kept &= ~wall_ghosts(problem, finding.targets, finding.bs_echo, ues)
-    return report(ranges, finding, kept)
+    fix = report(ranges, finding, kept)
+    if any(map(ran_out, budget.meters)):
+        return replace(fix, warnings=[*fix.warnings, CUT_SHORT])
+    return fix

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...basics import Bools, Floats, Ints
+from ...effort import ran_out
 from .ghosts import close_behind
 from .kernels.fitting import fit
 from .kernels.placing import CLAIMED, place_all
@@ -103,14 +104,14 @@ def fitted(problem: Problem, scene: Hypothesis, floor_m: float) -> Explanation:
 
 
 def settle(problem: Problem, scene: Hypothesis, channel: Channel) -> Explanation | None:
-    """Alternate fitting and matching, in place; None if no target keeps an echo.
+    """Alternate fitting and matching, in place; None if no target is left, or no effort.
 
     Ranges start out as uncertain as the GPS reports and tighten by steps. Trusting millimetres at
     once would let the first two UEs fix the scene's shape, right or wrong.
     """
     floor_m = channel.floor_m
     loose_m = 0.5 * math.sqrt(problem.gps_variance[:, CLAIMED].mean())
-    while loose_m > 2 * floor_m:
+    while loose_m > 2 * floor_m and not ran_out(problem.meter):
         fit(problem, scene, loose_m, ROUGH_STEPS)
         place_all(problem, scene, loose_m)
         loose_m /= TIGHTENING
@@ -118,6 +119,8 @@ def settle(problem: Problem, scene: Hypothesis, channel: Channel) -> Explanation
         fit(problem, scene, floor_m, ROUGH_STEPS)
         if not place_all(problem, scene, floor_m):
             break
+    if ran_out(problem.meter):
+        return None
     heard = (scene.echo != MISSED).any(axis=0)
     if channel.copies:
         heard &= ~close_behind(scene.polar).any(axis=1)

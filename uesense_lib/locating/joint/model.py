@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...basics import Complexes, Floats, InputError
+from ...effort import Meter, new_meter, spend
 from ...records import BS, Ranges
 from .kernels.state import Problem
 from .kernels.weighing import DIRECT
@@ -105,6 +106,8 @@ def with_copies(problem: Problem, channel: Channel) -> Problem:
     density = np.exp(problem.log_clutter) * normal(prominence_db(problem), *STRAY_DB)
     density[problem.first_echo[-2] :] *= BS_STRAYS
     for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
+        if not spend(problem.meter, 50.0 * (stop - start) ** 2):
+            break
         echo_m, snr_db = problem.echo_m[start:stop], problem.snr_db[start:stop]
         at_bs = link == len(problem.link_ue)
         one_way = at_bs or not problem.via_bs[link]
@@ -115,8 +118,10 @@ def with_copies(problem: Problem, channel: Channel) -> Problem:
     return problem._replace(log_clutter=np.log(density / usual_strength(problem)))
 
 
-def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
-    """Sort a range table into links, with the BS at the origin."""
+def pose(
+    ranges: Ranges, channel: Channel, claimed_m: Floats | None, meter: Meter | None = None
+) -> Problem:
+    """Sort a range table into links, with the BS at the origin. `meter` limits the work on it."""
     ues, kinds = len(ranges.ue_positions), len(PATHS)
     kind = sum(number * (ranges.path == path) for number, path in enumerate(PATHS))
     key = np.where(ranges.anchor == BS, ues * kinds, ranges.anchor * kinds + kind)
@@ -161,6 +166,7 @@ def pose(ranges: Ranges, channel: Channel, claimed_m: Floats | None) -> Problem:
         direct_shadow_m=0.3 + 4 * channel.floor_m,
         detection=channel.detection,
         useless=channel.useless,
+        meter=new_meter(np.inf) if meter is None else meter,
     )
     return with_copies(problem, channel) if channel.copies and len(key) else problem
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics import Bools, Floats, Ints
+from ...effort import ran_out
 from .explanation import LOG_SHARED_M, Explanation, keeping
 from .kernels.placing import CLAIMED
 from .kernels.scanning import PROPOSERS, scan
@@ -53,6 +54,8 @@ def find_peaks(
     by_trust = np.argsort(-anchors.trust[problem.link_ue], kind="stable")
     peaks = []
     for echo, radius, error_m, own in rings:
+        if ran_out(problem.meter):
+            return []
         if len(by_trust) > PROPOSERS and np.ptp(anchors.trust) == 0:
             by_trust = np.roll(by_trust, PROPOSERS)  # until some are trusted, all take turns
         slack_m = math.hypot(0.03, 1.3 * floor_m, 1.5 * error_m)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...effort import ran_out
 from .explanation import Explanation, keeping, settle
 from .kernels.state import MISSED, Hypothesis, Problem
 from .model import Channel
@@ -50,7 +51,7 @@ def search(problem: Problem, channel: Channel, to_beat: Callable[[], float]) -> 
 
     def settled(scene: Hypothesis) -> Explanation | None:
         nonlocal effort
-        if effort > EFFORT:
+        if effort > EFFORT or ran_out(problem.meter):
             return None
         effort += len(problem.link_ue) * len(scene.polar) ** 3
         explanation = settle(problem, scene, channel)

@@ -96,9 +96,8 @@ def closer_look(rough: Circle, log_odds: Floats) -> Circle:
     kept = np.argsort(-rough.probability)[:KEPT_CELLS]
     within = math.tau / len(rough.bearings) * (np.arange(SUBCELLS) - SUBCELLS // 2) / SUBCELLS
     bearings = (rough.bearings[kept, None] + within).ravel()
-    return replace(
-        rough, bearings=bearings, log_odds=log_odds[kept].repeat(SUBCELLS) - math.log(SUBCELLS)
-    )
+    log_odds = log_odds[kept].repeat(SUBCELLS) - math.log(SUBCELLS)
+    return replace(rough, bearings=bearings, log_odds=log_odds, probability=np.zeros(len(bearings)))
 
 
 def drop_faint_cells(circle: Circle) -> None:

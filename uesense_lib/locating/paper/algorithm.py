@@ -7,9 +7,17 @@ import numpy as np
 
 from ...basics import Bools, Floats, Ints
 from ...compiling import compiled
+from ...effort import new_meter
 from .active import gamma_test, gamma_threshold_m
 from .association import associate, fit_all
-from .problem import MOST_FITS, MOST_TARGETS, Problem, refuse_if_too_large
+from .problem import (
+    MOST_FITS,
+    MOST_TARGETS,
+    MOST_WORK,
+    Problem,
+    refuse_if_spent,
+    refuse_if_too_large,
+)
 from .pruning import UNUSED
 from .search import WIDENING, best_choice, count_options, select_exhaustively, select_ues
 
@@ -37,7 +45,7 @@ class Step(NamedTuple):
 
 def solve(problem: Problem) -> Solution:
     """Phase II: the gamma test where there are uplink ranges, then Algorithm 1 or 2."""
-    problem = narrow(problem)
+    problem = narrow(_metered(problem))
     targets, ues = len(problem.tables), _ues_heard(problem)
     if targets == 0 or ues < 2:
         return _solution(problem, _no_choices(problem))
@@ -49,7 +57,7 @@ def solve(problem: Problem) -> Solution:
 
 def solve_with_all_ues(problem: Problem) -> Solution:
     """No UE selection: (P6) on every anchor. This is Benchmark II, or I-S for one target."""
-    everyone = np.ones(len(problem.anchors), bool)
+    problem, everyone = _metered(problem), np.ones(len(problem.anchors), bool)
     return _solution(problem, _place_rest(problem, everyone, _no_choices(problem)))
 
 
@@ -65,7 +73,9 @@ def narrow(problem: Problem) -> Problem:
 def select(problem: Problem, target: int) -> tuple[Ints, float]:
     """(P5-k-M) on one target: its choice and residual, which is infinite if nothing fits."""
     tuning, table = problem.tuning, problem.tables[target]
-    return select_ues(problem.anchors, table, tuning.least_gain_m2, tuning.limit_m2, tuning.literal)
+    return select_ues(
+        problem.anchors, table, tuning.least_gain_m2, tuning.limit_m2, tuning.literal, problem.meter
+    )
 
 
 def check_step(problem: Problem, target: int, choice: Ints) -> Step:
@@ -82,7 +92,7 @@ def check_step(problem: Problem, target: int, choice: Ints) -> Step:
         return Step(used, choices, 0.0)
     following = (target + 1) % len(choices)
     table = _options_left(problem.tables, used, choices)[following]
-    choices[following], residual = best_choice(anchors, table, tuning.check_m2)
+    choices[following], residual = best_choice(anchors, table, tuning.check_m2, problem.meter)
     return Step(used, choices, residual)
 
 
@@ -94,8 +104,9 @@ def _locate_one(problem: Problem) -> Solution:
         choice, residual = select(problem, 0)
     if residual == math.inf:
         choice, residual = select_exhaustively(
-            problem.anchors, table, tuning.least_gain_m2, math.inf, tuning.literal
+            problem.anchors, table, tuning.least_gain_m2, math.inf, tuning.literal, problem.meter
         )
+        refuse_if_spent(problem.meter)
     return _solution(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
 
 
@@ -133,11 +144,13 @@ def _place_rest(problem: Problem, used: Bools, choices: Ints) -> Ints:
     anchors, tuning, choices = problem.anchors, problem.tuning, choices.copy()
     rest = choices[:, 0] == UNUSED
     tables = _options_left(problem.tables, used, choices)[rest]
-    choices[rest] = associate(anchors, tables, tuning.gate_m2)
+    choices[rest] = associate(anchors, tables, tuning.gate_m2, problem.meter)
     for target, at_bs in enumerate(choices[:, 0].tolist()):
         if at_bs == UNUSED:
             table = _options_left(problem.tables, used, choices)[target]
-            choices[target] = best_choice(anchors, table, WIDENING * tuning.gate_m2)[0]
+            choices[target] = best_choice(anchors, table, WIDENING * tuning.gate_m2, problem.meter)[
+                0
+            ]
     return choices
 
 
@@ -152,6 +165,10 @@ def _options_left(tables: Floats, used: Bools, choices: Ints) -> Floats:
             if echo != UNUSED:
                 left[:, ue, echo] = math.nan
     return left
+
+
+def _metered(problem: Problem) -> Problem:
+    return problem._replace(meter=new_meter(MOST_WORK)) if problem.meter is None else problem
 
 
 def _check_of(problem: Problem) -> str:

@@ -11,24 +11,30 @@ import numpy as np
 
 from ...basics import Floats, Ints
 from ...compiling import compiled
-from .fit import X, Y, distance_to, fit_target
-from .problem import SearchTooLarge
+from ...effort import Meter, or_unlimited, spend
+from .fit import X, Y, distance_to, fit_target, fit_work
+from .problem import SearchTooLarge, refuse_if_spent
 from .pruning import UNUSED, chosen_ranges, fitting_choices
 
 MOST_VISITS = 30_000_000  # about a second
+VISIT_WORK = 30.0
 FORBIDDEN = 1e9  # the cost of a pairing that the table rules out
 
 
-def associate(anchors: Floats, tables: Floats, gate_m2: float) -> Ints:
+def associate(anchors: Floats, tables: Floats, gate_m2: float, meter: Meter | None = None) -> Ints:
     """A choice for each target, (K, 1 + M), in which no echo is used twice.
 
     The gate is on the normalised residual of three anchors; circles that cannot meet fail it
     without a fit. If not every target can pass, as many as can are kept. The rest are all UNUSED.
     """
     base, visits = _base_ues(anchors, tables), 0
-    options, first, without_option = _pass_gate(anchors, tables, base, gate_m2)
+    options, first, without_option = _pass_gate(anchors, tables, base, gate_m2, meter)
+    refuse_if_spent(meter)
     for left_out in range(without_option, len(tables)):
-        choices, total, visited = _best_completion(anchors, tables, options, first, base, left_out)
+        choices, total, visited = _best_completion(
+            anchors, tables, options, first, base, left_out, meter
+        )
+        refuse_if_spent(meter)
         if (visits := visits + visited) > MOST_VISITS:
             raise SearchTooLarge(
                 f"search too large: the paper's method would "
@@ -63,7 +69,7 @@ def _base_ues(anchors: Floats, tables: Floats) -> Ints:
 
 @compiled
 def _pass_gate(
-    anchors: Floats, tables: Floats, base: Ints, gate_m2: float
+    anchors: Floats, tables: Floats, base: Ints, gate_m2: float, meter: Meter | None
 ) -> tuple[Ints, Ints, int]:
     """The echoes at the base anchors that fit, (C, 3), the row where each target's begin, and how
     many targets have none.
@@ -76,7 +82,7 @@ def _pass_gate(
                 three[row, column] = anchors[base[row], column]
             for echo in range(tables.shape[2]):
                 table[row, echo] = tables[target, base[row], echo]
-        choices = fitting_choices(three, table, len(base) - 1, gate_m2)[0]
+        choices = fitting_choices(three, table, len(base) - 1, gate_m2, meter)[0]
         for echo in choices.flat:
             options.append(echo)
         first[target + 1] = first[target] + len(choices)
@@ -86,14 +92,20 @@ def _pass_gate(
 
 @compiled
 def _best_completion(
-    anchors: Floats, tables: Floats, options: Ints, first: Ints, base: Ints, left_out: int
+    anchors: Floats,
+    tables: Floats,
+    options: Ints,
+    first: Ints,
+    base: Ints,
+    left_out: int,
+    meter: Meter | None,
 ) -> tuple[Ints, float, int]:
     """Try each way to give all but `left_out` targets one of their own rows of `options`.
 
     Target k's rows are first[k] to first[k + 1]; one past them stands for leaving it out.
     Returns the best choices, their total residual, and the work done.
     """
-    targets = len(tables)
+    targets, work = len(tables), or_unlimited(meter)
     best, least, visits = np.full((targets, len(anchors)), UNUSED), math.inf, 0
     pick = np.full(targets, first[0] - 1)
     target = 0
@@ -101,7 +113,8 @@ def _best_completion(
         pick[target] += 1
         visits += 1
         if pick[target] > first[target + 1]:
-            target -= 1
+            tried = first[target + 1] - first[target] + 1
+            target = target - 1 if spend(work, VISIT_WORK * tried) else -1
         elif not _is_allowed(options, first, pick, target, left_out):
             continue
         elif target < targets - 1:
@@ -113,10 +126,12 @@ def _best_completion(
                 for row in range(3):
                     if pick[each] < first[each + 1]:
                         choices[each, base[row]] = options[pick[each], row]
-            total = _add_other_ues(anchors, tables, choices, base)
+            total = _add_other_ues(anchors, tables, choices, base, work)
             visits += 10 * choices.size
             if total < least:
                 best, least = choices, total
+            if not spend(work, targets * fit_work(len(anchors), 2)):
+                break
     return best, least, visits
 
 
@@ -135,13 +150,17 @@ def _is_allowed(options: Ints, first: Ints, pick: Ints, target: int, left_out: i
 
 
 @compiled
-def _add_other_ues(anchors: Floats, tables: Floats, choices: Ints, base: Ints) -> float:
+def _add_other_ues(
+    anchors: Floats, tables: Floats, choices: Ints, base: Ints, meter: Meter
+) -> float:
     """Fill in `choices` one UE at a time, refitting after each. Returns the total residual."""
     fits = fit_all(anchors, tables, choices)
     size = max(len(tables), tables.shape[2])
     for ue in range(1, len(anchors)):
         if ue == base[1] or ue == base[2]:
             continue
+        if not spend(meter, len(tables) * (10.0 * size + fit_work(len(anchors), ue))):
+            break
         misfit, any_echo = np.full((len(tables), size), FORBIDDEN), False
         for target in range(len(tables)):
             distance = distance_to(anchors, ue, fits[target, 0], fits[target, 1])

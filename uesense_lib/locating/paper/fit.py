@@ -39,6 +39,12 @@ def fit_target(anchors: Floats, ranges: Floats) -> tuple[float, float, float]:
 
 
 @compiled
+def fit_work(anchors: int, used: int) -> float:
+    """What `fit_target` costs on ranges that agree badly, for an `effort` meter."""
+    return anchors * (4.0 * used + 220.0)
+
+
+@compiled
 def distance_to(anchors: Floats, anchor: int, x: float, y: float) -> float:
     """From an anchor to the point (x, y) at the targets' height."""
     east, north = x - anchors[anchor, X], y - anchors[anchor, Y]

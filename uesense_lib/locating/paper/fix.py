@@ -4,6 +4,7 @@ import numpy as np
 
 from ...basics import Bools, Floats
 from ...records import Fix, Ranges
+from ...status import working_on
 from .algorithm import Solution, solve
 from .fit import HEIGHT, WEIGHT
 from .problem import GOOD_GPS_M, Problem, SearchTooLarge, Tuning, pose
@@ -12,6 +13,7 @@ from .pruning import UNUSED
 MIRROR_SPREAD = 3.0  # in range errors: anchors this close to one line cannot tell its sides apart
 
 
+@working_on("matching echoes to targets")
 def locate_as_paper(ranges: Ranges, tuning: Tuning | None = None) -> Fix:
     """Locate one target for each range of the BS, by the method of Guo et al.
 
@@ -75,7 +77,8 @@ def _warnings(problem: Problem, solution: Solution) -> list[str]:
     used = solution.choices[placed] != UNUSED
     if len(placed) > 1 and used.sum(axis=1).min() == 3:
         warnings.append("some targets rest on only two UEs, whose echoes can agree by chance")
-    if any(_is_in_line(problem, rows) for rows in np.unique(used, axis=0)):
+    distinct = {rows.tobytes(): rows for rows in used}  # np.unique can turn Ctrl-C into a TypeError
+    if any(_is_in_line(problem, rows) for rows in distinct.values()):
         warnings.append("the anchors used are nearly in line, so a target may be a mirror image")
     return warnings
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...basics import Bools, Floats, InputError, Ints
 from ...compiling import compiled
+from ...effort import Meter, ran_out
 from ...records import BS, Ranges
 from .fit import HEIGHT, WEIGHT
 
@@ -19,6 +20,7 @@ PAPER_ACCURACY_M = 0.2186  # rounding to the paper's tap of 0.757 m
 WORDS = {"reading": ("amended", "literal"), "check": ("all", "next", "none", None)}
 
 MOST_FITS = 10**9
+MOST_WORK = 8e9  # on an `effort` meter, for the searches that pruning does not shorten enough
 MOST_TARGETS = 32
 MOST_TABLE_WORK = 10**6  # past this, the size is judged before the gamma test can reduce it
 
@@ -74,6 +76,7 @@ class Problem(NamedTuple):
     uplink_step_m: float  # how finely they are measured
     accuracy_m: float  # of a typical range at a UE
     tuning: Tuning  # for that accuracy
+    meter: Meter | None = None  # limits the searches; `solve` sets one
 
 
 def pose(ranges: Ranges, tuning: Tuning) -> Problem:
@@ -89,8 +92,14 @@ def pose(ranges: Ranges, tuning: Tuning) -> Problem:
         direct_m = np.linalg.norm(ranges.ue_positions - ranges.bs_position, axis=1)
         range_m[excess] += direct_m[ranges.anchor[excess]]
     counts = np.bincount(row, minlength=len(anchors)).tolist()
-    if counts[0] * len(counts) * max(counts) ** 2 > MOST_TABLE_WORK:
+    table_work = counts[0] * len(counts) * max(counts) ** 2
+    if table_work > MOST_TABLE_WORK:
         refuse_if_too_large(counts[0], counts[1:])
+    if table_work > MOST_FITS:
+        raise SearchTooLarge(
+            f"search too large: the paper's method cannot tabulate {counts[0]:,} BS ranges "
+            f"against up to {max(counts[1:]):,} echoes at each of {len(counts) - 1} UEs"
+        )
     order = np.argsort(-range_m)
     tables, uplink_m = _tables(row[order], own[order], range_m[order], len(anchors))
     uplink = own & (row > 0)
@@ -121,6 +130,15 @@ def refuse_if_too_large(targets: int, echoes: list[int]) -> None:
             f"associations a target and up to {Decimal(fits):.2g} fits "
             f"(limits: {MOST_TARGETS} targets, "
             f"{Decimal(MOST_FITS):.1g} fits)"
+        )
+
+
+def refuse_if_spent(meter: Meter | None) -> None:
+    """Raise `SearchTooLarge` if a search stopped early: its best so far would be arbitrary."""
+    if ran_out(meter):
+        raise SearchTooLarge(
+            "search too large: the paper's method reached its limit of effort, as there are too "
+            "many UEs or too many ways to match their echoes"
         )
 
 

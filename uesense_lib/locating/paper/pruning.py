@@ -16,18 +16,21 @@ from numpy.typing import NDArray
 
 from ...basics import Floats, Ints
 from ...compiling import compiled
-from .fit import HEIGHT, WEIGHT, X, Y, fit_target, ground_radius
+from ...effort import Meter, or_unlimited, spend
+from .fit import HEIGHT, WEIGHT, X, Y, fit_target, fit_work, ground_radius
 
 UNUSED = -1
 WORDS = 8  # a set of bearings is this many 64-bit words, a bit for each sector
 SECTORS = 64 * WORDS
+# The work for each echo of a table, of trying one, and for each number kept (which bounds memory).
+ARC_WORK, TRY_WORK, KEEP_WORK = 100.0, 8.0, 1000.0
 
 Bearings = NDArray[np.int64]
 
 
 @compiled
 def fitting_choices(
-    anchors: Floats, table: Floats, ues: int, limit_m2: float
+    anchors: Floats, table: Floats, ues: int, limit_m2: float, meter: Meter | None = None
 ) -> tuple[Ints, Floats]:
     """Each choice of one echo at exactly `ues` UEs whose normalised residual is within the limit.
 
@@ -40,12 +43,13 @@ def fitting_choices(
     choice = np.full(rows, UNUSED - 1)
     choice[0] = 0
     choices, residuals = [0][:0], [0.0][:0]  # typed and empty
-    row = 1
+    work = or_unlimited(meter)
+    row = int(spend(work, ARC_WORK * table.size))
     while row > 0:  # depth first: each row is left unused, then takes each echo in turn
         choice[row] += 1
         if choice[row] == echoes:
             choice[row] = UNUSED - 1
-            row -= 1
+            row = row - 1 if spend(work, TRY_WORK * (1 + echoes)) else 0
             continue
         taken[row] = taken[row - 1] + (choice[row] != UNUSED)
         if not taken[row] <= ues <= taken[row] + rows - 1 - row:
@@ -63,6 +67,8 @@ def fitting_choices(
                 residuals.append(residual)
                 for column in choice:
                     choices.append(column)
+            if not spend(work, fit_work(rows, ues) + KEEP_WORK * rows * (residual <= limit_m2)):
+                break
     return np.array(choices).reshape(len(residuals), rows), np.array(residuals)
 
 

@@ -7,21 +7,24 @@ import numpy as np
 
 from ...basics import Floats
 from ...compiling import compiled
-from .fit import fit_target
+from ...effort import Meter, or_unlimited, spend
+from .fit import fit_target, fit_work
 
 
 @compiled
 def remove_ues(
-    anchors: Floats, ranges: Floats, least_gain_m2: float, literal: bool
+    anchors: Floats, ranges: Floats, least_gain_m2: float, literal: bool, meter: Meter | None = None
 ) -> tuple[Floats, float]:
     """`ranges` with NaN for each UE removed, and the normalised residual of those that are left.
 
     It stops at two UEs, or when the best removal changes the residual by at most `least_gain_m2`.
     The `literal` reading makes that last, useless removal; the amended one does not.
     """
-    kept = ranges.copy()
+    kept, work = ranges.copy(), or_unlimited(meter)
     residual = fit_target(anchors, kept)[2]
-    for _ in range(count_ues(kept) - 2):
+    for ues in range(count_ues(kept), 2, -1):
+        if not spend(work, ues * fit_work(len(ranges), ues)):
+            break
         worst, without_worst = _best_removal(anchors, kept)
         useless = abs(residual - without_worst) <= least_gain_m2
         if literal or not useless:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....basics import Floats
 from ....compiling import compiled_without_allocation
+from ....effort import SPENT, spend
 from .geometry import normal, range_density
 from .mirrors import Walls, via_wall
 from .state import Problem
@@ -68,12 +69,16 @@ def copy_ratio(
     range_m, variance, level_db = copy
     ratio = 1 - listed
     for is_sharing in range(2 if weight else 1):
+        problem.meter[SPENT] += 30.0 + 2.0 * (
+            problem.first_echo[link + 1] - problem.first_echo[link]
+        )
         for echo in range(problem.first_echo[link], problem.first_echo[link + 1]):
             off = problem.echo_m[echo] - range_m
             sharp = variance + problem.echo_variance[echo]
             blurred = sharp + problem.blur_variance[echo]
             if off**2 > 16 * blurred:
                 continue
+            problem.meter[SPENT] += 40.0
             density = range_density(off, sharp, blurred, problem.blurred)
             surplus_db = problem.snr_db[echo] - level_db
             if not math.isnan(surplus_db):
@@ -112,6 +117,8 @@ def way_out(
     ):
         total += math.log(copy_ratio(problem, context, bs_link, copy, LISTED, owned, weight))
     for link in range(bs_link):
+        if not spend(problem.meter, 10.0):
+            break
         ratio = 1.0
         for echo in range(problem.first_echo[link], problem.first_echo[link + 1]):
             first = seen.first[echo]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....basics import Floats
 from ....compiling import compiled
+from ....effort import spend
 from .geometry import LOG_2PI, TINY_M, invert, log_normal, multiply, predict
 from .state import MISSED, Hypothesis, Problem
 
@@ -131,6 +132,7 @@ def fit(
     follow = np.empty((len(scene.ues), size + 3, 2))
     covariance, evidence = np.empty((size, size)), -math.inf
     for iteration in range(steps):
+        spend(problem.meter, size**2 * (0.5 * size + len(scene.ues)) + 40.0 * scene.echo.size)
         information, pull, log_likelihood = normal_equations(problem, scene, floor_m, follow)
         covariance, log_determinant = invert(information)
         step = multiply(covariance, pull)

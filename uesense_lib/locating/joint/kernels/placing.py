@@ -10,6 +10,7 @@ import numpy as np
 
 from ....basics import Floats
 from ....compiling import compiled
+from ....effort import spend
 from .fitting import add_ue, normal_equations
 from .geometry import invert, keep_best, multiply, nearest, predict
 from .matching import expected_echoes, match
@@ -48,6 +49,8 @@ def crossings(
     tolerance = (0.2 + 2 * floor_m) ** 2
     wild = problem.gps_variance[ue, WILD]
     for one in range(start, stop):
+        if not spend(problem.meter, 20.0 * (stop - start) * (len(targets) + 2)):
+            return
         c1 = problem.echo_m[one] - via_bs * math.hypot(r1, problem.bs_height)
         for other in range(start, stop):
             c2 = problem.echo_m[other] - via_bs * math.hypot(r2, problem.bs_height)
@@ -116,6 +119,8 @@ def try_guess(
     by_grade = np.empty(grades)
     evidence, log_weight, grade = -math.inf, 0.0, 0
     for _ in range(RELINEARISATIONS):
+        if not spend(problem.meter, slots**2 * (0.3 * slots + 30.0)):
+            return to_beat
         mean, spread = expected_echoes(problem, ue, targets, covariance, x, y, tau)
         log_likelihood, log_weight = match(problem, ue, mean, spread, floor_m, echoes, blurs)
         off_x, off_y = problem.reported[ue, 0] - x, problem.reported[ue, 1] - y
@@ -202,6 +207,8 @@ def place_all(problem: Problem, scene: Hypothesis, floor_m: float) -> bool:
     targets = np.empty((count, 3))
     changed = False
     for ue in range(len(scene.ues)):
+        if not spend(problem.meter, 4.0 * count**2 * (count + 4)):
+            break
         add_ue(problem, scene, ue, floor_m, -1.0, information, pull, follow[ue])
         covariance = invert(information)[0]
         shift = multiply(covariance, pull)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....basics import Bools, Floats, Ints
 from ....compiling import compiled
+from ....effort import spend
 from .geometry import keep_best, nearest, predict
 from .state import MISSED, Anchors, Problem
 
@@ -94,6 +95,8 @@ def scan(
             cosine = (radius**2 + distance**2 + height**2 - back**2) / (2 * radius * distance)
             if not (free[echo] and abs(cosine) < 1.5):
                 continue
+            if not spend(problem.meter, 90.0 * links + 0.5 * len(free)):
+                break
             angle = math.acos(min(1.0, max(-1.0, cosine)))
             for bearing in (heading + angle, heading - angle):
                 score = agreement(

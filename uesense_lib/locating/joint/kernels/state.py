@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ....basics import Floats, Ints
+from ....effort import Meter
 
 MISSED = -1  # in place of an echo's index
 
@@ -33,6 +34,7 @@ class Problem(NamedTuple):
     direct_shadow_m: float  # an echo this close behind the direct path may be hidden in it
     detection: float  # probability that a target's echo is in a link's list
     useless: float  # probability that none of a UE's echoes can be used
+    meter: Meter  # kernels count their work here, and stop early when it runs out
 
 
 class Hypothesis(NamedTuple):

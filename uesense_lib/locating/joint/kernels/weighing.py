@@ -11,6 +11,7 @@ import numpy as np
 
 from ....basics import Floats
 from ....compiling import compiled, compiled_without_allocation
+from ....effort import SPENT, spend
 from .copies import Context, Sighting, mix, weigh_wall
 from .geometry import normal, predict, range_density
 from .mirrors import Walls
@@ -85,6 +86,7 @@ def weigh_link(
         elif abs(lag) > REACH_M or context.background[echo] > CROWDED_PER_M:
             seen.terms[echo, GOOD] = seen.terms[echo, MISPLACED] = seen.terms[echo, BLOCKED] = 0.0
             continue
+        problem.meter[SPENT] += 35.0
         direct, reflected = sees, (1 - sees) * REFLECTED
         surplus_db, usual = problem.snr_db[echo] - level_db, context.usual_strength[echo]
         if not math.isnan(surplus_db):
@@ -145,6 +147,8 @@ def weigh(
     neither, one, both = DIRECT_BY_STREET
     log_weights, top = log_odds.copy(), 0.0  # sums are kept relative to the best cell so far
     for cell, bearing in enumerate(bearings):
+        if not spend(problem.meter, 70.0 * links + 12.0 * echoes):
+            break
         x, y = context.radius * math.cos(bearing), context.radius * math.sin(bearing)
         within = in_street[cell]
         by_ue = mix((neither, one), within), mix((one, both), within)

@@ -1,0 +1,117 @@
+"""Dense inputs stop at a limit of effort, say so, and can be interrupted on the way."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from uesense_lib import InputError, Ranges, localize
+from uesense_lib.effort import ALLOWED, SPENT, new_meter, ran_out
+from uesense_lib.interrupts import uninterrupted
+from uesense_lib.locating.joint import estimator
+from uesense_lib.locating.joint.model import STREET, pose
+from uesense_lib.locating.joint.static import static_paths
+from uesense_lib.locating.joint.street import settle, survey
+from uesense_lib.locating.paper import Tuning, algorithm, problem
+from uesense_lib.locating.paper.search import select_exhaustively
+from uesense_lib.ranging.lasso import estimate_channel
+from uesense_lib.records import BS
+from uesense_lib.simulate import Setup, Trial
+
+
+def table(ues, each, at_bs, alike=False):
+    """Ranges that belong to no scene."""
+    rng = np.random.default_rng(1)
+    anchor = np.r_[np.full(at_bs, BS), np.repeat(np.arange(ues), each)]
+    range_m = np.full(len(anchor), 40.0) if alike else rng.uniform(5, 100, len(anchor))
+    path = np.where(anchor == BS, "own", "excess")
+    return Ranges(np.zeros(2), rng.uniform(-50, 50, (ues, 2)), anchor, path, range_m)
+
+
+@pytest.mark.parametrize("shape", [(5, 256, 256), (5, 100, 100, True), (256, 20, 4)], ids=str)
+def test_the_joint_search_stops_at_its_limit_and_says_so(shape, monkeypatch):
+    monkeypatch.setattr(estimator, "MOST_WORK", 2e8)
+    ranges, budget = table(*shape), estimator.Budget()
+    estimator.explain(ranges, budget)
+    assert -2e7 < budget.left < 1e8
+    first, again = localize(ranges), localize(ranges)
+    assert estimator.CUT_SHORT in first.warnings
+    assert np.array_equal(first.targets, again.targets) and first.warnings == again.warnings
+
+
+def test_a_search_that_is_cut_anywhere_gives_a_finite_fix_and_an_uncut_one_no_warning(monkeypatch):
+    ranges = Trial(Setup(), 1, 0).ranges
+    whole = localize(ranges)
+    assert len(whole.targets) == 4 and estimator.CUT_SHORT not in whole.warnings
+    cut = []
+    for most_work in np.geomspace(1e3, 1e9, 25):
+        monkeypatch.setattr(estimator, "MOST_WORK", most_work)
+        fix = localize(ranges)
+        assert np.isfinite(fix.targets).all() and np.isfinite(fix.covariances).all()
+        cut.append(estimator.CUT_SHORT in fix.warnings)
+        assert cut[-1] or np.array_equal(fix.targets, whole.targets)
+    assert cut[0] and not cut[-1]
+
+
+def test_a_street_that_is_cut_reports_only_circles_that_were_weighed():
+    ranges = Trial(Setup(effective_ues=6), 1, 0).ranges
+
+    def found(allowed):
+        surveyed = survey(pose(ranges, STREET, None), STREET, None)
+        afresh = surveyed.problem._replace(meter=new_meter(allowed))
+        finding = settle(surveyed._replace(problem=afresh), STREET, static_paths(ranges))
+        return (0 if finding is None else len(finding.targets)), afresh.meter
+
+    targets, meter = found(np.inf)
+    assert found(0.0)[0] == 0 < found(meter[SPENT] / 2)[0] < targets
+
+
+@pytest.mark.parametrize(
+    "shape", [(256, 1, 32), (256, 1, 1), (4, 30, 30, True), (2, 3000, 32), (2, 256, 32)], ids=str
+)
+def test_the_papers_search_is_refused_at_its_limit(shape, monkeypatch):
+    meter = new_meter(1e8)
+    monkeypatch.setattr(algorithm, "new_meter", lambda _: meter)
+    with pytest.raises(InputError, match=r"too large.*limit of effort.*joint"):
+        localize(table(*shape), "paper")
+    assert meter[SPENT] < 2 * meter[ALLOWED]
+
+
+def test_a_table_too_large_for_memory_is_refused_before_it_is_made():
+    ranges = table(2, 1, 30_000)
+    one_ue = ranges.anchor != 1
+    columns = ranges.anchor[one_ue], ranges.path[one_ue], ranges.range_m[one_ue]
+    with pytest.raises(InputError, match="cannot tabulate 30,000 BS ranges"):
+        localize(Ranges(ranges.bs_position, ranges.ue_positions, *columns), "paper")
+
+
+def test_links_that_share_a_meter_are_refused_when_the_lasso_has_used_it():
+    pilots = (np.arange(256) < 200) + 0j
+    received = pilots * np.exp(-2j * np.pi * 7 * np.arange(256) / 256)
+    taps = estimate_channel(received, pilots, 1e-4, once := new_meter(np.inf))[0]
+    shared = new_meter(1.5 * once[SPENT])
+    assert np.array_equal(estimate_channel(received, pilots, 1e-4, shared)[0], taps)
+    with pytest.raises(InputError, match=r"LASSO.*256 subcarriers"):
+        estimate_channel(received, pilots, 1e-4, shared)
+
+
+def test_ctrl_c_ends_a_long_compiled_call_in_the_middle():
+    posed = problem.pose(table(20, 2, 1), Tuning())
+
+    def search(meter):
+        select_exhaustively(posed.anchors, posed.tables[0], 0.15, 0.15, False, meter)
+
+    @uninterrupted
+    def interrupted_search(meter):
+        signal.raise_signal(signal.SIGINT)
+        search(meter)
+
+    search(meter := new_meter(0.0))  # compiling would take the signal
+    assert ran_out(meter)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interrupted_search(meter := new_meter(5e9))
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert 0 < meter[SPENT] < 5e8
