@@ -137,6 +137,10 @@ MISTAKES = {
     "BS 40 ns late": ("ns late", lambda t: late(t.capture, 40e-9)),
     "BS 900 ns late": ("ns late", lambda t: late(t.capture, 900e-9)),
     "BS 150 ns early": ("ns early", lambda t: late(t.capture, -150e-9)),
+    "all ranges 8 m long": (
+        "all the",
+        lambda t: replace(made := table(t), range_m=made.range_m + 8),
+    ),
     "UEs out of order": (
         "another order",
         lambda t: replace(t.capture, ue_responses=np.roll(t.capture.ue_responses, 1, axis=0)),

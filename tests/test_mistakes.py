@@ -144,6 +144,8 @@ UNDONE = {
     "ns early": lambda: late(-60e-9),
     "ns early, before zero": lambda: late(-400e-9),
     "ns late, in a table": lambda: table(at_bs=OWN_M + 9),
+    "all the ranges": lambda: table(OWN_M + BACK_M + 7, at_bs=OWN_M + 7),
+    "too short": lambda: table(OWN_M + BACK_M - 11),
     "another order": lambda: replace(
         capture(), ue_responses=capture().ue_responses[[2, 0, 5, 1, 3, 4]]
     ),

@@ -173,7 +173,7 @@ def _backgrounds(capture: Capture, links: Complexes) -> Iterator[Suspect]:
         more = profiles.count_paths(channels(capture, background=True)) - profiles.count_paths(
             links
         )
-        if np.sign(more).sum() > (len(links) / 2 if AT_UES in pairs else 0):
+        if np.sign(more).sum() >= (0.7 * len(links) if AT_UES in pairs else 1):
             swapped = {new: vars(capture)[old] for a, b in pairs for new, old in ((a, b), (b, a))}
             yield Suspect(
                 "the responses and the backgrounds seem to be swapped, since the latter "

@@ -1,6 +1,6 @@
 """Which mistakes of length are worth a full fix, as the votes and the scene's size say."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,13 @@ from ..locating.joint import locate_jointly
 from ..records import BS, Capture, Ranges
 from . import votes
 from .judge import misses
-from .lengths import named_suspects, wrong_bs_offset, wrong_factor, wrong_owners
+from .lengths import (
+    named_suspects,
+    wrong_bs_offset,
+    wrong_common_offset,
+    wrong_factor,
+    wrong_owners,
+)
 from .suspect import Suspect
 
 MOST_TRIED = 3
@@ -21,6 +27,7 @@ USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
 USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.03, 100.0)
 SLIGHT = 0.12  # of the typical range
+UNEVEN, CROWD = 0.3, 16
 MOST_SHUFFLED = 16
 
 
@@ -28,30 +35,22 @@ def length_suspects(data: Capture | Ranges, ranges: Ranges, is_slight: bool) -> 
     """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
     if not _can_vote(ranges):
         return
-    ranges, is_possible = _unwrapped(data, ranges), _is_possible(ranges)
+    ranges, is_possible = _for_voting(data, ranges), _is_possible(ranges)
+    is_among_walls = is_possible and _is_among_walls(ranges)
     given = max(votes.agreement(ranges), LEAST_NATS) if is_possible else -np.inf
-    promise = partial(_promise, ranges)
-    if is_slight:
-        factors, most_m = (1 - SLIGHT, 1 + SLIGHT), SLIGHT * votes.typical_m(ranges)
-    else:
-        named = [(promise(each), each) for each in named_suspects(data)]
+    if not is_slight:
+        named = [(_promise(ranges, each), each) for each in named_suspects(data)]
         named.sort(key=lambda pair: -pair[0])
-        least = max(given, named[0][0] - CLOSE_NATS)
+        least = max(given + CLOSE_NATS * is_among_walls, named[0][0] - CLOSE_NATS)
         yield from (suspect for nats, suspect in named[:MOST_TRIED] if nats > least)
         given = max(given, named[0][0])
-        factors = (USUAL_REACH[0] / _reach(ranges), USUAL_REACH[1] / _reach(ranges))
-        most_m = np.inf
-
-    to_beat = given + CLOSE_NATS  # the best of hundreds of numbers does that well by chance
-    if promise(wrong_factor(data, factor := votes.best_factor(ranges, *factors))) > to_beat:
-        yield _refined_factor(data, ranges, factor)
-    if not is_possible:
-        return
-    if promise(wrong_bs_offset(data, offset_m := votes.best_bs_offset_m(ranges, most_m))) > to_beat:
-        yield _refined_offset(data, ranges, offset_m)
-    may_be_shuffled = not is_slight and len(ranges.ue_positions) <= MOST_SHUFFLED
-    if may_be_shuffled and promise(shuffled := wrong_owners(votes.best_owners(ranges))) > to_beat:
-        yield shuffled
+    if is_among_walls:
+        return  # some number always lines up a few clusters of reflections
+    fitted = [(_promise(ranges, each), make) for each, make in _fitted(data, ranges, is_slight)]
+    fitted.sort(key=lambda pair: -pair[0])
+    # Phones, which are what a slight mistake looks like, always leave a number something to gain.
+    least = max(given + CLOSE_NATS * (1 + is_slight), fitted[0][0] - CLOSE_NATS)
+    yield from (make() for nats, make in fitted[:MOST_TRIED] if nats > least)
 
 
 def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
@@ -60,7 +59,7 @@ def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
         return False
     if not _is_possible(ranges):
         return True
-    ranges = _unwrapped(data, ranges)
+    ranges = _for_voting(data, ranges)
     suspects = (
         *named_suspects(data),
         wrong_bs_offset(data, votes.best_bs_offset_m(ranges, np.inf)),
@@ -93,8 +92,39 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
     return Suspect(f"{likeliest.cause}: {sizes}", likeliest.remedy)
 
 
+def _fitted(
+    data: Capture | Ranges, ranges: Ranges, is_slight: bool
+) -> Iterator[tuple[Suspect, Callable[[], Suspect]]]:
+    """Each suspect as the votes estimate it, and how to make it exact, which may take a fix."""
+    least, most = (1 - SLIGHT, 1 + SLIGHT) if is_slight else np.divide(USUAL_REACH, _reach(ranges))
+    factor = votes.best_factor(ranges, least, most)
+    yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor)
+    if not _is_possible(ranges):
+        return
+    offset_m = votes.best_bs_offset_m(
+        ranges, SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
+    )
+    yield wrong_bs_offset(data, offset_m), partial(_refined_offset, data, ranges, offset_m)
+    if is_slight:
+        return
+    for at_bs_too in (True, False) if isinstance(data, Ranges) else ():
+        make = partial(
+            wrong_common_offset, votes.best_common_offset_m(ranges, at_bs_too), at_bs_too
+        )
+        yield make(), make
+    if len(ranges.ue_positions) <= MOST_SHUFFLED:
+        owners = votes.best_owners(ranges)
+        yield wrong_owners(owners), partial(wrong_owners, owners)
+
+
 def _can_vote(ranges: Ranges) -> bool:
     return BS in ranges.anchor and len(set(ranges.anchor)) > 2 and votes.spread_m(ranges) > 0
+
+
+def _is_among_walls(ranges: Ranges) -> bool:
+    """Targets give every link about as many echoes. Walls give long or uneven lists."""
+    lengths = np.unique(ranges.anchor, return_counts=True)[1]
+    return bool(lengths.std() > max(UNEVEN * lengths.mean(), 2) or lengths.mean() > CROWD)
 
 
 def _promise(ranges: Ranges, suspect: Suspect) -> float:
@@ -113,7 +143,10 @@ def _is_possible(ranges: Ranges) -> bool:
     spread_m, (least, most) = votes.spread_m(ranges), POSSIBLE_REACH
     # A target near the line from the BS to a UE gives it a very short range, but not the BS too.
     is_long_enough = abs(ranges.range_m).max(initial=0) > least * spread_m
-    return bool(spread_m > LEAST_SPREAD_M and is_long_enough and _reach(ranges) < most)
+    claimed_m = np.inf if ranges.ue_accuracy_m is None else ranges.ue_accuracy_m.min()
+    return bool(
+        spread_m > min(LEAST_SPREAD_M, 2 * claimed_m) and is_long_enough and _reach(ranges) < most
+    )
 
 
 def _reach(ranges: Ranges) -> float:
@@ -125,15 +158,19 @@ def _oddness(ranges: Ranges) -> float:
     return max(abs(np.log(votes.spread_m(ranges) / USUAL_SPREAD_M)) - 2, 0)
 
 
-def _unwrapped(data: Capture | Ranges, ranges: Ranges) -> Ranges:
-    """An echo that reaches the BS before zero shows at the far end of its delays."""
+def _for_voting(data: Capture | Ranges, ranges: Ranges) -> Ranges:
     if isinstance(data, Ranges):
         return ranges
+    # An echo that reaches the BS before zero shows at the far end of its delays.
     period_m = SPEED_OF_LIGHT_M_S / data.subcarrier_spacing_hz / 2
-    wrapped = (ranges.anchor == BS) & (
-        ranges.range_m > max(period_m / 2, 3 * votes.typical_m(ranges))
-    )
-    return replace(ranges, range_m=ranges.range_m - period_m * wrapped)
+    is_far = ranges.range_m > max(period_m / 2, 3 * votes.typical_m(ranges))
+    range_m = ranges.range_m - period_m * (is_far & (ranges.anchor == BS))
+    # An uplink has a spacing of its own, so the downlink is judged alone if the UEs heard it.
+    rows = (ranges.anchor == BS) | (ranges.path != "own") | np.all(ranges.path == "own")
+    columns = vars(ranges) | {"range_m": range_m}
+    names = ("anchor", "path", "range_m", "accuracy_m", "snr_db")
+    kept = {name: columns[name][rows] for name in names if columns[name] is not None}
+    return replace(ranges, background=None, **kept)
 
 
 def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Suspect:

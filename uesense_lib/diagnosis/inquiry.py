@@ -1,9 +1,8 @@
 """Undo each suspected mistake, and keep the one after which the data makes clearly more sense."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +17,10 @@ from .geometry import has_glaring_lengths, impossible_lengths, length_suspects
 from .judge import Support, support
 from .suspect import HINTED, PROVEN, Suspect
 
-NEARLY_ALL, MOST = 0.85, 0.6  # of the echoes
+NEARLY_ALL, MOST, FEW = 0.85, 0.6, 0.4  # of the echoes
 MOST_MISTAKES = 3
 TELLING_NATS = 0.5  # an echo
-SOUND_NATS = 30.0  # a fix with this support is no accident
+SOUND_NATS = 20.0  # a fix with this support is no accident
 
 
 class Case(NamedTuple):
@@ -55,7 +54,16 @@ def diagnosed(case: Case) -> Case:
     if _is_exact(case) and case.support.surveyed:
         return case
     with working_on("looking for a mistake in the data"):
-        return _inquiry(case)
+        lost = None
+        if isinstance(case.data, Capture) and not _is_exact(case):
+            lost = beyond_repair(case.data)
+        if mended := _best(case, _suspects(case, has_echoes=not lost)):
+            may_hide_another = mended.mistakes[-1].doubt == PROVEN
+            is_last = not may_hide_another or len(mended.mistakes) == MOST_MISTAKES
+            return mended if is_last else diagnosed(mended)
+        if not lost and case.support.nats < SOUND_NATS:
+            lost = impossible_lengths(case.data, case.ranges)
+        return _given_up(case, lost) if lost else case
 
 
 def is_suspicious(data: Capture | Ranges) -> bool:
@@ -67,27 +75,22 @@ def is_suspicious(data: Capture | Ranges) -> bool:
     return has_glaring_lengths(data, offgrid_ranges(data))
 
 
-def _inquiry(case: Case) -> Case:
+def _suspects(case: Case, has_echoes: bool) -> Iterator[Suspect]:
+    """The better the fix is already, the fewer."""
     data, given = case.data, case.support
-    suspects: Iterable[Suspect] = ()
-    lost = None
+    is_sound = given.nats >= SOUND_NATS and given.anchored and given.heard_at_bs > MOST
+    is_among_reflections = is_sound and given.explained < FEW
     if isinstance(data, Capture) and not _is_exact(case):
-        suspects, lost = convention_suspects(data), beyond_repair(data)
-    is_among_reflections = given.anchored and given.explained < MOST and given.heard_at_bs > MOST
-    if not lost and not (is_among_reflections and given.nats >= SOUND_NATS):
-        suspects = chain(suspects, length_suspects(data, case.ranges, is_slight=_is_exact(case)))
-    if mended := _best(case, suspects):
-        may_hide_another = (
-            mended.mistakes[-1].doubt == PROVEN and len(mended.mistakes) < MOST_MISTAKES
-        )
-        return diagnosed(mended) if may_hide_another else mended
-    if not lost and given.nats < SOUND_NATS:
-        lost = impossible_lengths(data, case.ranges)
-    return _given_up(case, lost) if lost else case
+        for suspect in convention_suspects(data):
+            if suspect.doubt == PROVEN or not is_among_reflections:
+                yield suspect
+    if has_echoes and not is_among_reflections:
+        is_slight = _is_exact(case) or (is_sound and given.surveyed)
+        yield from length_suspects(data, case.ranges, is_slight)
 
 
 def _is_exact(case: Case) -> bool:
-    """Nearly every echo fits as closely as it was measured, and not for lack of echoes."""
+    """Nearly every echo fits as closely as it was measured, and not just because there are few."""
     given = case.support
     is_telling = given.nats >= TELLING_NATS * len(case.ranges.range_m)
     return given.exact >= NEARLY_ALL and given.heard_at_bs > MOST and given.anchored and is_telling

@@ -12,6 +12,7 @@ FINEST = 4e-4  # closer agreement than this counts for no more
 GOOD_GPS = 3e-3  # nor does a UE that is nearer to its report than this
 FITS = 6e-3  # an echo this near a target's range, or within three deviations, is explained
 ENOUGH_UES = 3
+LEAST_SIZE_M = 0.3  # in a smaller scene, GPS errors alone would explain anything
 
 
 class Support(NamedTuple):
@@ -29,7 +30,7 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     Any two echoes place a target, so two of each target's count for nothing. Two also place a UE,
     so for two of each UE's the miss includes how far it was moved from its report.
     """
-    if not (targets := len(fix.targets)) or not (size_m := abs(ranges.range_m).mean()):
+    if not (targets := len(fix.targets)) or (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
         return Support()
     misses_m = abs(misses(ranges, fix))
     target, miss_m = misses_m.argmin(axis=1), misses_m.min(axis=1)
@@ -46,7 +47,8 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     moved_m = np.hypot(*(fix.ue_positions - ranges.ue_positions[:, :2]).T)
     places_ue = (anchor != BS) & (np.arange(len(rows)) - anchor.searchsorted(anchor) < 2)
     error_m = np.maximum(error_m[rows], places_ue * np.maximum(moved_m, GOOD_GPS * size_m)[anchor])
-    nats = np.sort(np.log(np.maximum(size_m / targets / (2 * error_m), 1)))
+    room_m = size_m / np.maximum(np.bincount(link)[link[rows]], targets)
+    nats = np.sort(np.log(np.maximum(room_m / (2 * error_m), 1)))
     # The only echo of a UE that is not trusted can be neither explained nor faulted.
     checkable = np.append(True, fix.ue_trusted)[link // 2] | (np.bincount(link // 2) > 1)[link // 2]
     echoes = max(int(checkable.sum()), len(rows), 1)
@@ -54,8 +56,8 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     return Support(
         nats=float(nats[: -2 * targets].sum()),
         explained=len(rows) / echoes,
-        exact=np.count_nonzero((miss_m < 2 * accuracy_m)[rows]) / echoes,
-        heard_at_bs=np.count_nonzero(anchor == BS) / targets,
+        exact=int((miss_m < 2 * accuracy_m)[rows].sum()) / echoes,
+        heard_at_bs=int((anchor == BS).sum()) / targets,
         anchored=bool(np.count_nonzero(fix.ue_trusted) >= enough),
         surveyed=bool(
             np.count_nonzero(fix.ue_trusted & (moved_m < 3 * GOOD_GPS * size_m)) >= enough

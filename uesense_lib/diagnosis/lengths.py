@@ -74,6 +74,21 @@ def wrong_bs_offset(data: Capture | Ranges, offset_m: float) -> Suspect:
     )
 
 
+def wrong_common_offset(offset_m: float, at_bs_too: bool) -> Suspect:
+    """In a table, each range of the UEs is too long by `offset_m`."""
+    whose = "all the" if at_bs_too else "the UEs'"
+    return Suspect(
+        f"{whose} ranges seem to be {abs(offset_m):.2f} m too "
+        f"{'long' if offset_m > 0 else 'short'}, as from an offset in cables or antennas",
+        "Calibrate them against a known distance",
+        lambda table: replace(
+            table, range_m=table.range_m - offset_m * (at_bs_too | (table.anchor != BS))
+        ),
+        "that was taken out",
+        FITTED,
+    )
+
+
 def wrong_owners(owners: Ints) -> Suspect:
     """The echoes listed for UE `owners[m]` were heard at position m."""
     return Suspect(
@@ -153,6 +168,7 @@ def _unit_suspects(table: Ranges) -> Iterator[Suspect]:
                 "Give them in metres",
                 partial(_with_ranges_times, factors),
                 f"they were multiplied by the speed of light{own}",
+                NAMED if trips == 2 else FITTED,  # a nanosecond is within 2% of a foot
             )
 
 
@@ -193,19 +209,24 @@ def _label_suspects(table: Ranges) -> Iterator[Suspect]:
 
 def _with_ranges_times(factor: Floats | float, data: Capture | Ranges) -> Capture | Ranges:
     if isinstance(data, Capture):
-        uplink_hz = data.uplink_spacing_hz
-        if uplink_hz is not None and 0.01 < uplink_hz / data.subcarrier_spacing_hz < 100:
-            uplink_hz /= float(factor)  # or else it was not given in the same way
-        spacing_hz = data.subcarrier_spacing_hz / float(factor)
+        spacing_hz, uplink_hz = data.subcarrier_spacing_hz / float(factor), data.uplink_spacing_hz
+        if uplink_hz is not None:
+            uplink_hz = _nearer(spacing_hz, uplink_hz / float(factor), uplink_hz)
         return replace(data, subcarrier_spacing_hz=spacing_hz, uplink_spacing_hz=uplink_hz)
     accuracy_m = data.accuracy_m
     if accuracy_m is not None and (accuracy_m > 0).any():
-        # The accuracies may share the mistake or not. The likelier size decides.
-        readings = np.array([accuracy_m * factor, accuracy_m])
-        sizes = np.median(readings[:, accuracy_m > 0], axis=1) / USUAL_ACCURACY_M
-        is_slight = np.all(abs(np.log10(factor)) < 1)
-        accuracy_m = readings[0 if is_slight else abs(np.log(sizes)).argmin()]
+        given_m, scaled_m = (
+            np.median(m[accuracy_m > 0]) for m in (accuracy_m, accuracy_m * factor)
+        )
+        is_slight = 0.1 < scaled_m / given_m < 10
+        if is_slight or _nearer(USUAL_ACCURACY_M, scaled_m, given_m) == scaled_m:
+            accuracy_m = accuracy_m * factor
     return replace(data, range_m=data.range_m * factor, accuracy_m=accuracy_m)
+
+
+def _nearer(usual: float, *readings: float) -> float:
+    """A field may share a mistake of unit or not. The likelier size decides."""
+    return min(readings, key=lambda reading: abs(np.log(reading / usual)))
 
 
 def _with_positions_times(factor: float, data: Capture | Ranges) -> Capture | Ranges:

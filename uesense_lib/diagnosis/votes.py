@@ -14,7 +14,7 @@ from ..records import BS, Ranges
 BEARINGS = np.exp(2j * np.pi * np.arange(300) / 300).astype(np.complex64)
 MOST_CIRCLES, MOST_LINKS = 4, 12
 STEP = 0.006  # of a scan, and a good UE's error, as a share of the typical range
-CELLS, CELLS_A_STEP = 2048, 2  # of a link's table of votes
+CELLS, CELLS_A_STEP = 1536, 2  # of a link's table of votes
 # Where a target's echo lies, in steps from its prediction: a good UE's, a phone's, or nowhere.
 _LAGS = np.arange(-20, 20.1, 1 / CELLS_A_STEP)
 MISSED = 0.25
@@ -29,14 +29,17 @@ class Link(NamedTuple):
     cell_m: float
     table: Floats  # the log-likelihood ratio of the echoes, by the range that a target would give
 
-    def votes(self, places: Complexes, size: Floats | float = 1.0) -> Floats:
-        """For targets at (..., bearings) places, with the whole layout enlarged by `size`."""
+    def votes(
+        self, places: Complexes, size: Floats | float = 1.0, late_m: Floats | float = 0.0
+    ) -> Floats:
+        """For targets at (..., bearings) places, in a layout enlarged by `size`, if heard late."""
         x, y = places.real - self.place.real, places.imag - self.place.imag
         range_m = np.sqrt(x * x + y * y + self.ue_height_m**2)
         if self.path != "own":
             range_m += np.hypot(abs(places[..., :1]), self.bs_height_m)
         if self.path == "excess":
             range_m -= np.hypot(abs(self.place), self.ue_height_m - self.bs_height_m)
+        range_m += np.asarray(late_m, np.float32)[..., None]
         range_m *= np.asarray(size / self.cell_m, np.float32)[..., None]
         return self.table.take(np.minimum(range_m, CELLS).astype(np.int32), mode="clip")
 
@@ -44,7 +47,7 @@ class Link(NamedTuple):
 def typical_m(ranges: Ranges) -> float:
     """The size of the UEs' ranges."""
     at_ues = abs(ranges.range_m[ranges.anchor != BS])
-    return float(np.median(at_ues[at_ues > 0])) if at_ues.any() else 1.0
+    return max(float(np.median(at_ues[at_ues > 0])), 1e-12) if at_ues.any() else 1.0
 
 
 def spread_m(ranges: Ranges) -> float:
@@ -76,6 +79,16 @@ def best_bs_offset_m(ranges: Ranges, most_m: float) -> float:
     return float(offsets_m[_total(votes).argmax()])
 
 
+def best_common_offset_m(ranges: Ranges, at_bs_too: bool) -> float:
+    """What to take from every range of the UEs."""
+    best_m, circles_m = 0.0, _circles_m(ranges)
+    for steps in (np.arange(-120, 160, 1.5), np.arange(-2, 2, 0.1)):
+        offsets_m = best_m + STEP * typical_m(ranges) * steps[:, None]
+        votes = _votes(ranges, circles_m - at_bs_too * offsets_m, late_m=offsets_m)
+        best_m = offsets_m[_total(votes).argmax()].item()
+    return best_m
+
+
 def best_owners(ranges: Ranges) -> Ints:
     """(M,): whose echoes suit each UE's position.
 
@@ -103,12 +116,16 @@ def _total(votes: Floats) -> Floats:
     return (np.logaddexp(votes, 0) - np.log(2)).sum(axis=-1)
 
 
-def _votes(ranges: Ranges, radii_m: Floats, size: Floats | float = 1.0) -> Floats:
+def _votes(
+    ranges: Ranges, radii_m: Floats, size: Floats | float = 1.0, late_m: Floats | float = 0.0
+) -> Floats:
     """The log-likelihood ratio of a target at each BS range, with the layout enlarged by `size`."""
     at_ues = ranges.anchor != BS
     heard = dict.fromkeys(zip(ranges.anchor[at_ues], ranges.path[at_ues], strict=True))
     places = _on_circles(ranges, radii_m / size)
-    votes = sum(link.votes(places, size) for link in _links(ranges, list(heard)[:MOST_LINKS]))
+    votes = sum(
+        link.votes(places, size, late_m) for link in _links(ranges, list(heard)[:MOST_LINKS])
+    )
     return np.log(np.exp(votes).mean(axis=-1, dtype=float))
 
 
@@ -117,8 +134,10 @@ def _links(ranges: Ranges, which: list[tuple[int, str]]) -> list[Link]:
     links = []
     for ue, path in which:
         cells = np.clip(ranges.of(ue, path) / cell_m, 0, CELLS).astype(int)
-        heard = np.bincount(cells, minlength=CELLS + 1)[:CELLS]
-        by_chance = max(len(cells), 1) * STEP / 1.5  # echoes in a step, over 1.5 typical ranges
+        heard = np.bincount(cells, minlength=CELLS + 1)[:CELLS].astype(float)
+        # Echoes in a step: as if spread over 1.5 typical ranges, or as in a cluster of reflections.
+        nearby = np.convolve(heard, np.ones(len(DENSITY)), "same") - 2
+        by_chance = np.maximum(max(len(cells), 1) * STEP / 1.5, nearby / np.ptp(_LAGS))
         table = np.log(MISSED + np.convolve(heard, DENSITY, "same") / by_chance, dtype=np.float32)
         place = complex(*(ranges.ue_positions[ue] - ranges.bs_position)[:2])
         links.append(Link(path, place, heights_m[0], heights_m[1 + ue], cell_m, table))
