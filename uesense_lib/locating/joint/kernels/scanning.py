@@ -95,7 +95,7 @@ def scan(
             cosine = (radius**2 + distance**2 + height**2 - back**2) / (2 * radius * distance)
             if not (free[echo] and abs(cosine) < 1.5):
                 continue
-            if not spend(problem.meter, 90.0 * links + 0.5 * len(free)):
+            if not spend(problem.meter, 90.0 * links + len(free)):
                 break
             angle = math.acos(min(1.0, max(-1.0, cosine)))
             for bearing in (heading + angle, heading - angle):
