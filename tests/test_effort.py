@@ -31,9 +31,9 @@ def table(ues, each, at_bs, alike=False):
 @pytest.mark.parametrize("shape", [(5, 256, 256), (5, 100, 100, True), (256, 20, 4)], ids=str)
 def test_the_joint_search_stops_at_its_limit_and_says_so(shape, monkeypatch):
     monkeypatch.setattr(estimator, "MOST_WORK", 2e8)
-    ranges, budget = table(*shape), estimator.Budget()
-    estimator.explain(ranges, budget)
-    assert -2e7 < budget.left < 1e8
+    ranges, meter = table(*shape), new_meter(2e8)
+    estimator.explain(ranges, meter)
+    assert ran_out(meter) and meter[SPENT] < 1.1 * meter[ALLOWED]
     first, again = localize(ranges), localize(ranges)
     assert estimator.CUT_SHORT in first.warnings
     assert np.array_equal(first.targets, again.targets) and first.warnings == again.warnings

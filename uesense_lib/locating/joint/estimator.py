@@ -1,13 +1,13 @@
 """From ranges to a fix: try each kind of surroundings, and report the best supported."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...basics import Floats
-from ...effort import SPENT, Meter, new_meter, ran_out
+from ...effort import Meter, new_meter, ran_out
 from ...records import Fix, Ranges
 from ...status import working_on
 from .finding import Finding, nothing, summarise
@@ -34,27 +34,11 @@ GHOST_NATS = 10.0  # against two real targets that look like one and its ground 
 UNCLAIMED_PHONES_NATS = 3.0  # against every UE being worse than assumed
 WALLS_NATS = 8.0  # against open ground, where the background holds other reflections too
 UNEVEN = 0.15  # deviation of the lists' lengths, over their mean
-MOST_WORK = 1e10  # on `effort` meters, for one fix
-STAGE_SHARE = 0.4  # of that, so that a hopeless channel leaves some for the others
+MOST_WORK, SETTLING_WORK = 1.1e10, 2e9  # on `effort` meters: for all channels, then for a street
 CUT_SHORT = (
     "the search was cut short at its limit of effort, so targets may be missing or misplaced; "
     "give it fewer UEs, or only the strongest ranges of each"
 )
-
-
-@dataclass
-class Budget:
-    """The work for one fix: a meter for each channel that is tried, and for settling a street."""
-
-    meters: list[Meter] = field(default_factory=list)
-
-    @property
-    def left(self) -> float:
-        return MOST_WORK - sum(meter[SPENT] for meter in self.meters)
-
-    def share(self, at_least: float = 0.0) -> Meter:
-        self.meters.append(new_meter(np.clip(self.left, at_least, STAGE_SHARE * MOST_WORK)))
-        return self.meters[-1]
 
 
 class Verdict(NamedTuple):
@@ -110,21 +94,21 @@ def judge(
 
 
 def best_verdict(
-    ranges: Ranges, claimed_m: Floats | None, budget: Budget, to_beat: float = -np.inf
+    ranges: Ranges, claimed_m: Floats | None, meter: Meter, to_beat: float = -np.inf
 ) -> Verdict:
     """Try the channels in turn, until one leaves nothing unexplained."""
     unstated = ranges.accuracy_m is None or bool(np.isnan(ranges.accuracy_m).any())
     # Coarse ranges can look complete under a model that blames their errors on the UEs, and
     # reflections under one that takes the ranges for coarse.
     always = (CLEAN, *COARSE) if unstated else (CLEAN,)
-    best = judge(ranges, CLEAN, claimed_m, to_beat, budget.share())
+    best = judge(ranges, CLEAN, claimed_m, to_beat, meter)
     for channel in (*always[1:], STREET, GROUND, CLUTTERED):
         if best.complete and best.channel not in COARSE and channel not in always:
             break
-        if budget.left < 0:
+        if ran_out(meter):
             break
         bar = max(to_beat, best.log_likelihood)
-        verdict = judge(ranges, channel, claimed_m, bar, budget.share())
+        verdict = judge(ranges, channel, claimed_m, bar, meter)
         lead = verdict.log_likelihood - best.log_likelihood
         is_close = channel is GROUND and best.channel is STREET and 0 < lead < WALLS_NATS
         if is_close and shows_more_than_ground(static_paths(ranges)):
@@ -133,15 +117,15 @@ def best_verdict(
     return best
 
 
-def explain(ranges: Ranges, budget: Budget | None = None) -> Verdict:
+def explain(ranges: Ranges, meter: Meter | None = None) -> Verdict:
     """The best verdict. UEs that claim no accuracy, and mostly fail, are tried as phones."""
-    budget = budget or Budget()
-    best = best_verdict(ranges, ranges.ue_accuracy_m, budget)
+    meter = new_meter(MOST_WORK) if meter is None else meter
+    best = best_verdict(ranges, ranges.ue_accuracy_m, meter)
     settled = best.channel is STREET or (best.finding and well_anchored(best.finding))
-    if ranges.ue_accuracy_m is None and not settled:
+    if ranges.ue_accuracy_m is None and not (settled or ran_out(meter)):
         to_beat = best.log_likelihood + UNCLAIMED_PHONES_NATS
         claimed_m = np.full(len(ranges.ue_positions), PHONE_M)
-        as_phones = best_verdict(ranges, claimed_m, budget, to_beat)
+        as_phones = best_verdict(ranges, claimed_m, meter, to_beat)
         if as_phones.log_likelihood > to_beat:
             return as_phones
     return best
@@ -159,11 +143,11 @@ def locate_jointly(ranges: Ranges) -> Fix:
     Needs neither the number of targets nor which UEs are good. Targets are points at one known
     height; docs/joint.md has the model and its limits.
     """
-    budget = Budget()
-    verdict = explain(ranges, budget)
+    searching, settling = new_meter(MOST_WORK), new_meter(SETTLING_WORK)
+    verdict = explain(ranges, searching)
     finding, problem = verdict.finding, verdict.problem
     if verdict.surveyed:
-        afresh = verdict.surveyed.problem._replace(meter=budget.share(at_least=MOST_WORK / 5))
+        afresh = verdict.surveyed.problem._replace(meter=settling)
         surveyed = verdict.surveyed._replace(problem=afresh)
         finding = settle(surveyed, verdict.channel, static_paths(ranges))
     if finding is None or not (verdict.complete or beats_chance(verdict)):
@@ -173,6 +157,6 @@ def locate_jointly(ranges: Ranges) -> Fix:
         ues = problem.reported + finding.ues
         kept &= ~wall_ghosts(problem, finding.targets, finding.bs_echo, ues)
     fix = report(ranges, finding, kept)
-    if any(map(ran_out, budget.meters)):
+    if ran_out(searching) or ran_out(settling):
         return replace(fix, warnings=[*fix.warnings, CUT_SHORT])
     return fix

@@ -119,7 +119,7 @@ def try_guess(
     by_grade = np.empty(grades)
     evidence, log_weight, grade = -math.inf, 0.0, 0
     for _ in range(RELINEARISATIONS):
-        if not spend(problem.meter, slots**2 * (0.3 * slots + 30.0)):
+        if not spend(problem.meter, slots**2 * (0.2 * slots + 20.0)):
             return to_beat
         mean, spread = expected_echoes(problem, ue, targets, covariance, x, y, tau)
         log_likelihood, log_weight = match(problem, ue, mean, spread, floor_m, echoes, blurs)
@@ -207,7 +207,7 @@ def place_all(problem: Problem, scene: Hypothesis, floor_m: float) -> bool:
     targets = np.empty((count, 3))
     changed = False
     for ue in range(len(scene.ues)):
-        if not spend(problem.meter, 4.0 * count**2 * (count + 4)):
+        if not spend(problem.meter, 2.5 * count**2 * (count + 4)):
             break
         add_ue(problem, scene, ue, floor_m, -1.0, information, pull, follow[ue])
         covariance = invert(information)[0]
