@@ -213,7 +213,7 @@ def test_silent_links_give_no_rows_and_a_remark(rng):
 
 
 def test_the_limit_on_paths_is_reported(rng):
-    link = channel([(1 + 2.7 * index, 50 + index % 30) for index in range(220)], rng) + noise(rng)
+    link = channel([(1 + 6.1 * index, 50 + index % 30) for index in range(180)], rng) + noise(rng)
     assert "more paths than can be fitted" in offgrid_ranges(capture_of(bs=link)).warnings[0]
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from ..basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
 from ..checks import MIN_SUBCARRIERS
 from ..compiling import compiled
+from ..effort import new_meter
 from ..records import BS, Capture, Ranges
-from .lasso import estimate_channel, unambiguous_taps
+from .lasso import MOST_WORK, estimate_channel, unambiguous_taps
 from .pilots import downlink_pilots
 
 # False-alarm probabilities per link. In the uplink a false range only loosens the gamma test,
@@ -211,12 +212,13 @@ def _detect(
 ) -> tuple[Ints, Ints, Floats]:
     """The link, tap and SNR of each non-zero tap."""
     links, taps, snrs = [NO_TAPS.anchor], [NO_TAPS.tap], [NO_TAPS.snr]
+    meter = new_meter(MOST_WORK)
     for link, (received, sent) in enumerate(zip(responses, pilots, strict=True)):
         if not received[sent != 0].any():
             continue
         # Scaling first keeps squares finite whatever the link's units.
         channel, weight, noise = estimate_channel(
-            received / np.abs(received).max(), sent / np.abs(sent).max(), false_alarm
+            received / np.abs(received).max(), sent / np.abs(sent).max(), false_alarm, meter
         )
         found = np.flatnonzero(channel)
         links.append(np.full(len(found), link))

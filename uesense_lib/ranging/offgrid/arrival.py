@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...basics import Complexes
-from .kernels import squared
-from .link import LinkFit, fit_link
+from .fit import LinkFit, fit_link
+from .solver.sums import squared
 
 WEAKEST_DIRECT_DB = 50.0  # under the strongest path, just ahead of it; falls to 0 dB at:
 EARLIEST_DIRECT = 0.25  # of the delay axis
@@ -62,7 +62,7 @@ def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, 
     energies = squared(fit.gains)
     ahead = fit.delays < fit.delays[energies.argmax()]
     if np.any(ahead & (fit.covariance.diagonal() * energies > ENTANGLED * fit.noise)):
-        fit = fit_link(fit.band, background, start=fit.origin, lowest_noise=FILTER_RESIDUE) or fit
+        fit = fit_link(fit.band, background, near=fit.origin, lowest_noise=FILTER_RESIDUE) or fit
     direct = first_arrival(fit)
     delay = fit.origin - clutter.origin + fit.delays[direct]
     return delay, fit.covariance[direct, direct], arrival_energy(fit, direct)

@@ -5,9 +5,9 @@ from scipy import fft
 
 from ...basics import Bools, Complexes
 from .band import Band
-from .kernels import add_delayed, add_paths, correlate, normalize, squared
-from .link import LinkFit, fit_link
-from .peaks import noise_level, summit
+from .fit import LinkFit, fit_link
+from .solver.peaks import noise_level, summit
+from .solver.sums import add_delayed, correlate, normalize, squared
 
 FEW_PATHS = 4
 LARGEST_CHANGE = 0.02  # of a link's energy: beyond it the alignment is in doubt
@@ -16,32 +16,34 @@ LEAST_CHANGE = 9.0  # in variances of both measurements' noise together
 
 
 def fit_over_background(
-    response: Complexes, clutter: LinkFit, is_synchronous: bool
+    response: Complexes, clutter: LinkFit, is_synchronous: bool, lead: float
 ) -> tuple[LinkFit, Bools] | None:
     """Fit `response` as the background, with a delay and a gain of its own, plus echoes.
 
-    `clutter` is the background's own fit. Returns the fit and which of its paths are echoes.
+    `clutter` is the background's own fit. Returns the fit and which of its paths are new.
     A sparse or weak background is replaced by its paths, which spares the link its noise.
     """
     band = clutter.band
-    template = np.zeros_like(clutter.residual)
-    add_paths(template, band.path.values, band.omega, clutter.delays, clutter.gains)
+    measured = clutter.residual_with(slice(None))
     is_weak = clutter.noise * band.pilot_count**2 > 1
     unexplained = np.vdot(clutter.residual, clutter.residual).real
-    is_explained = clutter.is_complete and unexplained < 1.2 * clutter.noise * band.pilot_count
+    is_explained = not clutter.is_full and unexplained < 1.2 * clutter.noise * band.pilot_count
     is_modelled = is_explained and (is_weak or len(clutter.delays) <= FEW_PATHS)
     if is_modelled:
-        reference = band.template(template, 0.0)
+        reference = band.template(measured - clutter.residual, 0.0)
     else:
         noise = noise_level(band.tapered_profile(band.path.values, clutter.residual))
-        reference = band.template(template + clutter.residual, noise * band.pilot_count)
-    fit = fit_link(band, response, reference, clutter.origin if is_synchronous else None)
+        reference = band.template(measured, noise * band.pilot_count)
+    near = clutter.origin if is_synchronous else None
+    fit = fit_link(band, response, reference, near=near, lead=lead)
     if fit is None:
         return None
     if not is_synchronous and fit.rest_energy > LARGEST_CHANGE:
-        start = _align_by_weak_paths(band, response, reference.values, fit.noise, clutter.noise)
+        near = _align_by_weak_paths(band, response, reference.values, fit.noise, clutter.noise)
         blocked = clutter.delays[np.abs(clutter.gains).argmax()]
-        rival = fit_link(band, response, reference, start, len(fit.delays), guesses=[blocked])
+        rival = fit_link(
+            band, response, reference, near=near, lead=lead, guesses=[blocked], most=len(fit.delays)
+        )
         if rival and len(rival.delays) < len(fit.delays):
             fit = rival
     is_echo = ~_is_shadow(fit, clutter)

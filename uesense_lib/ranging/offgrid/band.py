@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...basics import Complexes, Floats
-from .kernels import GAUSSIAN_VARIANCE, fft_input, power_series, smoothed_power, squared
+from .solver.sums import GAUSSIAN_VARIANCE, fft_input, power_series, smoothed_power, squared
 
 FEWEST_SUBCARRIERS = 8
 FALSE_PEAKS = 1e-3  # a link

@@ -12,15 +12,14 @@ import numpy as np
 
 from ...basics import Bools, Complexes
 from .band import shaped_band
-from .kernels import add_paths
-from .link import LinkFit, fit_link
-from .peaks import subtract_reference
+from .fit import LinkFit, fit_link
+from .solver.peaks import subtract_reference
 
 LARGEST_ECHO_ENERGY = 0.005  # of the link's, as seen in its phase: beyond this no path dominates
 
 
 def fit_through_filter(plain: LinkFit, response: Complexes) -> LinkFit:
-    """The fit to the phase alone if that needs fewer paths than `plain`, else `plain`."""
+    """The fit to the phase alone if that explains more simply what `plain` could not."""
     if not _may_be_filtered(plain):
         return plain
     span = plain.band.subcarriers
@@ -29,21 +28,29 @@ def fit_through_filter(plain: LinkFit, response: Complexes) -> LinkFit:
     rest = subtract_reference(band.path.values, values, band.omega, plain.origin)[0]
     if np.vdot(rest, rest).real > LARGEST_ECHO_ENERGY:
         return plain
-    fit = fit_link(band, response, start=plain.origin, most=2 * len(plain.delays))
-    if fit is None or not fit.is_complete:
+    fit = fit_link(band, response, near=plain.origin, most=max(2 * len(plain.delays), 48))
+    if fit is None or fit.is_full:
         return plain
     is_late = fit.delays > fit.delays[0]
-    if 1 + np.count_nonzero(is_late) > len(plain.delays) - 2:  # a filter adds copies in pairs
+    is_simpler = 1 + np.count_nonzero(is_late) <= len(plain.delays) - 2  # copies come in pairs
+    if not is_simpler and plain.floor[0] == plain.noise:
         return plain
     rows = np.r_[0, np.flatnonzero(is_late & ~_is_product(fit))]
     dropped = np.delete(np.arange(len(fit.delays)), rows)
-    add_paths(fit.residual, band.path.values, band.omega, fit.delays[dropped], fit.gains[dropped])
-    covariance = fit.covariance[np.ix_(rows, rows)]
-    return replace(fit, delays=fit.delays[rows], gains=fit.gains[rows], covariance=covariance)
+    return replace(
+        fit,
+        residual=fit.residual_with(dropped),
+        delays=fit.delays[rows],
+        gains=fit.gains[rows],
+        covariance=fit.covariance[np.ix_(rows, rows)],
+        is_phase_only=True,
+    )
 
 
 def _may_be_filtered(fit: LinkFit) -> bool:
-    """Whether the strongest path has another ahead of it, or a strong one close behind."""
+    """Whether the strongest path has a skirt, another ahead of it, or a strong one close behind."""
+    if fit.floor[0] > fit.noise:
+        return True
     delays, sizes = fit.delays.tolist(), np.abs(fit.gains).tolist()
     largest, centre = max(zip(sizes, delays, strict=True))
     return len(delays) > 2 and any(

@@ -1,63 +1,47 @@
 """From a capture to its table of ranges."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from ...basics import SPEED_OF_LIGHT_M_S, Complexes, Floats
-from ...records import BS, Capture, Ranges
-from ..pilots import downlink_pilots
-from .band import FEWEST_SUBCARRIERS, Band, band_of
-from .echoes import Echoes, find_echoes
+from ...basics import Floats
+from ...records import Capture, Ranges
+from ...status import working_on
+from .band import FEWEST_SUBCARRIERS
+from .belief import Echoes
+from .links import Link, links_of, listen
 
 WHOLE_TAP = 0.04  # taps: four delays come this near by chance once in 25,000 captures
 ROUNDING_DEVIATION = 6**-0.5  # taps: the difference of two rounded delays
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
-    name: str
-    anchor: int
-    is_monostatic: bool
-    band: Band | None
-    spacing_hz: float
-    response: Complexes
-    background: Complexes | None
-
-    def echoes(self, band: Band | None = None) -> Echoes | None:
-        band = band or self.band
-        if band is None:
-            return None
-        return find_echoes(band, self.response, self.background, self.is_monostatic)
-
-    def tap_m(self, band: Band) -> float:
-        """The range of one tap: a monostatic echo travels it twice."""
-        return SPEED_OF_LIGHT_M_S * band.tap_s(self.spacing_hz) / (1 + self.is_monostatic)
-
-
 def offgrid_ranges(capture: Capture) -> Ranges:
     """Phase I of the joint method: every echo of every link, with its standard deviation.
 
-    Each link is fitted as y[n] = p[n] Σ g exp(-2πj n Δf τ) + white noise, with delays τ anywhere
-    in the unambiguous range and neither the noise level nor the number of paths given. Rows are
-    the BS's "own" ranges, each UE's "excess" over its first arrival and, from an uplink, its
-    "own" ranges modulo c / (2 × pilot spacing). `accuracy_m` comes from the Fisher information of
-    the link's whole fit. It does not cover echoes too close to resolve, which give one row.
+    Each link is fitted as y[n] = p[n] Σ g exp(-2πj n Δf τ) + e[n], with delays τ anywhere in the
+    unambiguous range. The number of paths is not given, and neither is the level of e at each
+    delay. Rows are the BS's "own" ranges, each UE's "excess" over its first arrival and, from an
+    uplink, its "own" ranges modulo c / (2 × pilot spacing). `accuracy_m` comes from the Fisher
+    information of the link's whole fit, under that level. It does not cover echoes too close to
+    resolve, which give one row.
 
     Reflected copies of an echo are rows like any other. The backgrounds' own paths make a second
-    table, `background`. Not modelled: Doppler, phase noise, a background that changes, and a
-    filter's phase response (multiply it into the pilots).
+    table, `background`. Not modelled: Doppler, and a background whose far paths change.
     """
-    links = list(links_of(capture))
-    found = [link.echoes() for link in links]
+    links, found = [], []
+    for link in links_of(capture):
+        with working_on(f"finding the echoes of {link.name}"):
+            link, echoes = listen(link)
+        links.append(link)
+        found.append(echoes)
     found[0] = _bs_through_filter(links[0], found[0], found[1 : 1 + len(capture.ue_responses)])
     ranges = _table(capture, links, found)
     static = [echoes.background if echoes else None for echoes in found]
     return replace(
         ranges,
         background=_table(capture, links, static) if any(static) else None,
-        warnings=(*filter(None, map(_remark, links, found)), *ranges.warnings),
+        warnings=(*capture.warnings, *_warnings(links, found), *ranges.warnings),
     )
 
 
@@ -88,26 +72,9 @@ def _table(capture: Capture, links: list[Link], found: list[Echoes | None]) -> R
     )
 
 
-def links_of(capture: Capture) -> Iterator[Link]:
-    """The BS's link, each UE's downlink, then each UE's uplink."""
-    band = band_of(downlink_pilots(capture), len(capture.bs_response))
-    spacing_hz = capture.subcarrier_spacing_hz
-    yield Link("the BS", BS, True, band, spacing_hz, capture.bs_response, capture.bs_background)
-    for ue, response in enumerate(capture.ue_responses):
-        background = None if capture.ue_backgrounds is None else capture.ue_backgrounds[ue]
-        yield Link(f"UE {ue}", ue, False, band, spacing_hz, response, background)
-    if capture.uplink_responses is None or capture.uplink_pilots is None:
-        return
-    spacing_hz = capture.uplink_spacing_hz or spacing_hz
-    for ue, response in enumerate(capture.uplink_responses):
-        if capture.uplink_pilots[ue].any():
-            band = band_of(capture.uplink_pilots[ue], len(response))
-            yield Link(f"the uplink of UE {ue}", ue, True, band, spacing_hz, response, None)
-
-
 def _bs_through_filter(bs: Link, plain: Echoes | None, ues: list[Echoes | None]) -> Echoes | None:
     """The BS has no direct path to show it a filter, so it tries the one that a UE has seen."""
-    filtered = [ue.fit for ue in ues if ue and ue.fit.band is not bs.band]
+    filtered = [ue.fit for ue in ues if ue and ue.fit.is_phase_only]
     if plain is None or not filtered:
         return plain
     shaped = bs.echoes(min(filtered, key=lambda fit: fit.noise).band)
@@ -125,11 +92,24 @@ def _joined(columns: list[Floats]) -> Floats:
     return np.concatenate([np.empty(0), *columns])
 
 
-def _remark(link: Link, echoes: Echoes | None) -> str | None:
-    if link.band is None:
-        return f"{link.name} has fewer than {FEWEST_SUBCARRIERS} pilots and was not used"
-    if echoes is None:
-        return f"{link.name} heard nothing above its noise"
-    if not echoes.fit.is_complete:
-        return f"{link.name} heard more paths than can be fitted; the weakest were left out"
-    return None
+def _warnings(links: list[Link], found: list[Echoes | None]) -> list[str]:
+    """What became of each link. What several have in common is said once."""
+    warnings, shared = [], defaultdict(list)
+    for link, echoes in zip(links, found, strict=True):
+        for what in link.left_out:
+            shared[f"left out {what}"].append(link.name)
+        if link.band is None:
+            warnings.append(
+                f"{link.name} has fewer than {FEWEST_SUBCARRIERS} pilots and was not used"
+            )
+        elif echoes is None:
+            warnings.append(f"{link.name} heard nothing above its noise")
+        elif echoes.fit.is_full:
+            warnings.append(
+                f"{link.name} heard more paths than can be fitted; the weakest were left out"
+            )
+        elif echoes.fit.is_diffuse and not echoes.background:
+            shared["too dense to split into paths, so only what stands out was kept"].append(
+                link.name
+            )
+    return warnings + [f"{', '.join(names)}: {remark}" for remark, names in shared.items()]

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from ...basics import Complexes, Floats, InputError
 from ...records import BS, Capture
 from .band import FEWEST_SUBCARRIERS, band_of
-from .echoes import FINEST_DEVIATION
-from .kernels import add_delayed, add_paths
-from .link import fit_link
-from .ranges import links_of
+from .belief import FINEST_DEVIATION
+from .fit import fit_link
+from .links import links_of, listen
+from .solver.sums import add_delayed, add_paths
 
 PROFILE_CELLS_PER_TAP = 4
 
@@ -79,16 +79,16 @@ def delay_profiles(capture: Capture, anchor: int) -> Profiles:
     if anchor not in range(BS, ues):
         raise InputError(f"anchor: expected {BS} for the BS or 0 to {ues - 1}, got {anchor!r}")
     link = next(link for link in links_of(capture) if link.anchor == anchor)
-    echoes = link.echoes()
+    link, echoes = listen(link)
     if echoes is None:
         return Profiles(np.empty(0), np.empty(0), np.empty(0))
     fit, band = echoes.fit, echoes.fit.band
-    start = echoes.zero - band.taps // 16
+    start = echoes.zero.delay - band.taps // 16
     before, after = np.zeros_like(fit.residual), np.zeros_like(fit.residual)
     values = link.response[band.subcarriers] / fit.amplitude
     add_delayed(before, values, band.omega, -fit.origin - start, 1 + 0j)
     add_delayed(after, fit.residual, band.omega, -start, 1 + 0j)
-    delays, gains = fit.delays[echoes.is_echo] - start, fit.gains[echoes.is_echo]
+    delays, gains = fit.delays[echoes.is_new] - start, fit.gains[echoes.is_new]
     add_paths(after, band.path.values, band.omega, delays, gains)
     power = [
         band.tapered_profile(band.path.values, x, PROFILE_CELLS_PER_TAP) for x in (before, after)

@@ -1,25 +1,26 @@
-"""Read a delay profile: its noise level and its peaks."""
+"""Read a delay profile: its noise level, near each delay and overall, and its peaks."""
 
 import numpy as np
 
-from ...basics import Complexes, Floats
-from ...compiling import compiled
-from .kernels import ANY_ORDER, add_delayed, correlate
+from ....basics import Complexes, Floats
+from ....compiling import compiled
+from .sums import ANY_ORDER, add_delayed, correlate
 
 CLIP = 4.0  # cells above this many noise variances count as signal
 CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit mean
 
 
 @compiled
-def _lower_quartile(sample: Floats) -> float:
-    quartile = np.inf
+def _ranked(sample: Floats, rank: int) -> float:
+    """sorted(sample)[rank]. On a few dozen values, counting is quicker than sorting."""
+    found = np.inf
     for value in sample:
-        rank = 0
+        below = 0
         for other in sample:
-            rank += other <= value
-        if 4 * rank > len(sample):
-            quartile = min(quartile, value)
-    return quartile
+            below += other <= value
+        if below > rank:
+            found = min(found, value)
+    return found
 
 
 @compiled(fastmath=ANY_ORDER)
@@ -28,7 +29,8 @@ def noise_level(profile: Floats) -> float:
 
     It starts from the lower quartile, so paths may fill more than half of the profile.
     """
-    level = _lower_quartile(profile[:: 1 + len(profile) // 48].copy()) / np.log(4 / 3)
+    sample = profile[:: 1 + len(profile) // 48].copy()
+    level = _ranked(sample, len(sample) // 4) / np.log(4 / 3)
     for _ in range(60):
         total = count = 0.0
         for cell in range(len(profile)):
@@ -42,6 +44,38 @@ def noise_level(profile: Floats) -> float:
 
 
 @compiled
+def local_levels(profile: Floats, taps: int, window: int, share: float, lowest: float) -> Floats:
+    """(taps,): the mean of the noise whose quantile `share` is that of the window round each tap.
+
+    It is 0 where it would be under `lowest`. The window moves by an eighth of its length.
+    """
+    size, per_tap, hop = len(profile), len(profile) // taps, max(window // 8, 1)
+    cells = np.empty(min(window, taps) * per_tap)
+    sums = np.zeros((taps + hop - 1) // hop)
+    for block in range(len(sums)):
+        for value in profile[block * hop * per_tap : (block + 1) * hop * per_tap]:
+            sums[block] += value
+    levels = np.zeros(taps)
+    for block in range(len(sums)):
+        total = 0.0
+        for near in range(block - 4, block + 5):
+            total += sums[near % len(sums) if not 0 <= near < len(sums) else near]
+        if total > lowest * len(cells):  # the plain mean is quick, and rules out most windows
+            first = (block * hop + hop // 2) * per_tap - len(cells) // 2
+            for cell in range(len(cells)):
+                cells[cell] = profile[(first + cell) % size]
+            level = _ranked(cells, int(share * len(cells))) / -np.log(1 - share)
+            levels[block * hop : (block + 1) * hop] = level if level > lowest else 0.0
+    return levels
+
+
+@compiled
+def at_delay(by_tap: Floats, delay: float) -> float:
+    """The entry for the tap nearest to `delay`, round the delay axis."""
+    return by_tap[int(np.floor(delay + 0.5)) % len(by_tap)]
+
+
+@compiled
 def summit(profile: Floats, cell: int) -> float:
     """Where between cells the peak at `cell` lies, by a parabola through the logarithms."""
     before, after = profile[cell - 1], profile[(cell + 1) % len(profile)]
@@ -52,13 +86,15 @@ def summit(profile: Floats, cell: int) -> float:
 
 
 @compiled
-def find_peaks(profile: Floats, taps: int, lowest: float, most: int) -> tuple[Floats, Floats]:
-    """The delays and heights of the `most` highest local maxima above `lowest`, highest first."""
+def find_peaks(profile: Floats, lowest: Floats, most: int) -> tuple[Floats, Floats]:
+    """The delays and heights of the `most` highest local maxima above `lowest` (by tap)."""
     delays, heights = np.empty(most + 1), np.empty(most + 1)
-    size, count = len(profile), 0
+    size, taps, count = len(profile), len(lowest), 0
+    least = lowest.min()
     for cell in range(size):
         height = profile[cell]
-        if height > lowest and profile[cell - 1] < height >= profile[(cell + 1) % size]:
+        is_high = height > least and height > at_delay(lowest, cell * taps / size)
+        if is_high and profile[cell - 1] < height >= profile[(cell + 1) % size]:
             place = count
             while place and heights[place - 1] < height:
                 delays[place], heights[place] = delays[place - 1], heights[place - 1]

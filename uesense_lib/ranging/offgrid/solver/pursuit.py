@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ...basics import Floats
-from ...compiling import compiled
+from ....basics import Floats
+from ....compiling import compiled
+from ....effort import spend
 from .newton import START, Fit, Problem, covariance, overlaps, refine, substitute
+from .peaks import at_delay
 
 PROBE_OFFSETS = (-0.45, 0.45)  # taps from a path at which a hidden neighbour is sought
 NEIGHBOUR_DISCOUNT = 0.65  # on the threshold: few places lie within a tap of a path
@@ -48,14 +50,16 @@ def _promise(problem: Problem, fit: Fit, delay: float) -> float:
 
 
 @compiled
-def _best_neighbour(problem: Problem, fit: Fit, refused: Floats) -> tuple[float, float]:
+def _best_neighbour(
+    problem: Problem, fit: Fit, refused: Floats, thresholds: Floats
+) -> tuple[float, float]:
     """The most promising delay beside a fitted path and away from `refused`, and its promise."""
     best_delay = best = 0.0
     for delay in fit.delays:
         for offset in PROBE_OFFSETS:
             if _distance(problem, refused, delay + offset) > 0.1:
                 promise = _promise(problem, fit, delay + offset)
-                if promise > best:
+                if promise > max(best, 0.7 * NEIGHBOUR_DISCOUNT * at_delay(thresholds, delay)):
                     best_delay, best = delay + offset, promise
     return best_delay, best
 
@@ -81,43 +85,44 @@ def _appended(delays: Floats, delay: float) -> Floats:
 
 @compiled
 def grow(
-    problem: Problem, delays: Floats, peaks: Floats, heights: Floats, threshold: float, most: int
+    problem: Problem, delays: Floats, peaks: Floats, heights: Floats, thresholds: Floats, most: int
 ) -> Fit:
     """Add paths at `peaks` (strongest first) and beside fitted paths, up to `most` in all.
 
-    A path is added only if it saves `threshold` of cost. Strong ones go first, so that a weak
-    one is never fitted to their sidelobes.
+    A path is added only if it saves the cost that `thresholds` asks at its tap. Strong ones go
+    first, so that a weak one is never fitted to their sidelobes.
     """
     converged = CONVERGED * problem.noise
     fit = refine(problem, delays, converged, TRIALS)
     refused = np.empty(0)
     waiting = 0
     while len(fit.delays) < most and len(refused) <= FAILURES:
-        neighbour, best = _best_neighbour(problem, fit, refused)
+        if not spend(problem.meter, 5.0 * len(fit.delays) ** 3):
+            break
+        neighbour, best = _best_neighbour(problem, fit, refused, thresholds)
         delays = fit.delays
         if waiting < len(peaks) and heights[waiting] > best / 2:
             best = heights[waiting]
             while waiting < len(peaks) and heights[waiting] >= BATCH_RANGE * best:
-                peak, needed = peaks[waiting], max(threshold, heights[waiting] / 4)
+                peak = peaks[waiting]
+                needed = max(at_delay(thresholds, peak), heights[waiting] / 4)
                 is_new = len(delays) < most and _distance(problem, delays, peak) > 1
                 if is_new and _promise(problem, fit, peak) > 0.8 * needed:
                     delays = _appended(delays, peak)
                 waiting += 1
             if len(delays) > len(fit.delays):
                 fit = refine(problem, delays, max(converged, 1e-7 * best), TRIALS)
-        elif best > 0.7 * NEIGHBOUR_DISCOUNT * threshold:
+        elif best:
             trial = refine(
                 problem, _appended(delays, neighbour), max(converged, 1e-4 * best), TRIALS
             )
-            if fit.cost - trial.cost > NEIGHBOUR_DISCOUNT * threshold:
+            if fit.cost - trial.cost > NEIGHBOUR_DISCOUNT * at_delay(thresholds, neighbour):
                 fit = trial
             else:
                 refused = _appended(refused, neighbour)
-        elif waiting < len(peaks):
-            waiting += 1
         else:
             break
-    return prune(problem, refine(problem, fit.delays, converged, TRIALS), threshold)
+    return prune(problem, refine(problem, fit.delays, converged, TRIALS), thresholds)
 
 
 @compiled
@@ -129,16 +134,19 @@ def _significance(fit: Fit, spread: Floats, path: int) -> float:
 
 
 @compiled
-def prune(problem: Problem, fit: Fit, threshold: float) -> Fit:
-    """Drop each doubtful path whose loss costs less than `threshold` once the others have moved."""
+def prune(problem: Problem, fit: Fit, thresholds: Floats) -> Fit:
+    """Drop each doubtful path whose loss costs less than its threshold once the others moved."""
     kept = np.empty(0)
     while len(kept) <= FAILURES + len(fit.delays) // 8:
+        if not spend(problem.meter, 10.0 * len(fit.delays) ** 3):
+            break
         spread = covariance(fit, problem.noise)
-        weakest, least = 0, 2 * threshold / problem.noise
+        weakest, least = 0, 2.0
         for path in range(1, len(fit.delays)):
-            significance = _significance(fit, spread, path)
-            if significance < least and _distance(problem, kept, fit.delays[path]) > 1e-3:
-                weakest, least = path, significance
+            saving = _significance(fit, spread, path) * problem.noise
+            worth = saving / at_delay(thresholds, fit.delays[path])
+            if worth < least and _distance(problem, kept, fit.delays[path]) > 1e-3:
+                weakest, least = path, worth
         if not weakest:
             break
         others = fit.delays[:-1].copy()
@@ -146,6 +154,7 @@ def prune(problem: Problem, fit: Fit, threshold: float) -> Fit:
             others[weakest] = fit.delays[-1]
         trial = refine(problem, others, CONVERGED * problem.noise, TRIALS)
         is_neighbour = _distance(problem, others, fit.delays[weakest]) < 1
+        threshold = at_delay(thresholds, fit.delays[weakest])
         if trial.cost - fit.cost < threshold * (NEIGHBOUR_DISCOUNT if is_neighbour else 1.0):
             fit = trial
         else:

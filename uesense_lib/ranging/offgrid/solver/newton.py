@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Complexes, Floats
-from ...compiling import compiled
-from .kernels import ANY_ORDER, autocorrelation_change, interpolate
+from ....basics import Complexes, Floats
+from ....compiling import compiled
+from ....effort import Meter, spend
+from .sums import ANY_ORDER, autocorrelation_change, interpolate
 
 START = np.int64(0)  # typed, or numba would compile its callees once more for the literal 0
 ROUNDING = 1e-13  # of the tables, relative
@@ -34,6 +35,7 @@ class Problem(NamedTuple):
     reference_noise_share: float
     subtracted_gain: complex
     noise: float  # variance
+    meter: Meter
 
 
 class Fit(NamedTuple):
@@ -127,6 +129,7 @@ def fit_gains(problem: Problem, delays: Floats) -> Fit:
     no delay is uncertain by more than a tap.
     """
     count = len(delays)
+    spend(problem.meter, (100 + 1.5 * count) * count**2)
     first = 2 * count  # the first delay among the unknowns
     gram, data, cost = _correlations(problem, delays)
     factor, gradient = np.zeros((3 * count, 3 * count)), np.zeros(3 * count)
@@ -198,7 +201,7 @@ def refine(problem: Problem, delays: Floats, tolerance: float, trials: int) -> F
     damping = 1e-5
     for _ in range(trials):
         delays, promise = _damped_step(fit, damping)
-        if not promise > tolerance:
+        if not (promise > tolerance and spend(problem.meter, 0.0)):
             break
         trial = fit_gains(problem, delays)
         achieved = fit.cost - trial.cost

@@ -1,0 +1,111 @@
+"""Which paths of a fit are echoes, and how accurate their delays are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basics import Bools, Floats
+from .clusters import BLUR_DEVIATION, merge_clusters
+from .fit import DIFFUSE, LinkFit
+from .floor import MAIN_LOBE, at_delays, mirrored_floor
+from .solver.sums import squared
+
+FINEST_DEVIATION = 1e-3  # taps
+LEAKAGE_DELAY = 0.03  # taps
+LEAKAGE_RESIDUE = 0.5  # taps
+RIVAL = 0.1  # of a diffuse echo's peak
+TAPER_LOSS = 0.5  # of a path's energy, at worst, at the nearest tap of a tapered profile
+
+
+@dataclass(frozen=True, eq=False)
+class Zero:
+    """What a link's delays count from: its first arrival, or the time of transmission."""
+
+    delay: float  # taps after the fit's origin
+    variances: Floats  # of each path's delay after it
+    direct_energy: float | None = None  # of the first arrival; a monostatic link has none
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """One link's echoes, in ascending order of delay."""
+
+    delays: Floats  # taps after `zero`
+    deviations: Floats  # taps
+    snrs: Floats  # energy over the white noise's variance
+    zero: Zero
+    fit: LinkFit
+    is_new: Bools  # for each path of the fit: neither direct, leakage, nor the background's
+    floor: Floats  # the fit's, or higher
+    background: "Echoes | None" = None  # the paths that are there without targets
+
+    @property
+    def direct_snr(self) -> float:
+        return (self.zero.direct_energy or np.nan) / self.fit.noise
+
+
+def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Echoes:
+    """The new paths that come after `zero` and stand out. Those within `extent` taps are one."""
+    taps = fit.band.taps
+    margin = max(0.02 * taps, min(8, taps / 4))  # the end of the axis is really just before zero
+    delays = (fit.delays - zero.delay + margin) % taps - margin
+    deviations = np.sqrt(np.maximum(zero.variances, FINEST_DEVIATION**2))
+    if zero.direct_energy is None:
+        at_zero = np.abs(delays) < LEAKAGE_DELAY + 3 * deviations
+        if at_zero.any():
+            is_new = is_new & ~at_zero & (np.abs(delays) > LEAKAGE_RESIDUE)
+        elif fit.reference is fit.band.path:
+            delays %= taps  # nothing strong lies at zero, so nothing can have spread before it
+    # Very near the direct path, an echo fits almost as well before it as after it.
+    is_early = is_new & (delays < -3 * deviations)
+    if fit.reference is not fit.band.path and (1 - zero.delay) % taps < 1 + MAIN_LOBE:
+        # Between a background's first arrival and its peak, it is the background that changed.
+        is_early |= is_new & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
+    floor = _floor_near_zero(fit, is_new, is_early)
+    is_echo = is_new & ~is_early
+    if floor.max() > fit.noise:
+        is_echo, deviations = _over_raised_floor(fit, floor, is_echo, deviations)
+    deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
+    columns = merge_clusters(fit, is_echo, np.abs(delays), deviations, extent)
+    return Echoes(*columns, zero, fit, is_new, floor)
+
+
+def _floor_near_zero(fit: LinkFit, is_new: Bools, is_early: Bools) -> Floats:
+    """The fit took what lies within the reference's own peak for paths, as they may be.
+
+    If one of them came too early, or the floor is raised all round, they are residue after all.
+    """
+    is_near = is_new & (np.abs(fit.delays) < MAIN_LOBE)
+    has_residue = fit.floor[0] > fit.noise or (is_near & is_early).any()
+    if not has_residue or is_new[0] or fit.is_phase_only:
+        return fit.floor
+    residue = fit.residual_with(is_near)
+    return np.maximum(fit.floor, mirrored_floor(fit.band, fit.reference, residue, fit.noise, 0))
+
+
+def _over_raised_floor(
+    fit: LinkFit, floor: Floats, paths: Bools, deviations: Floats
+) -> tuple[Bools, Floats]:
+    """Which of `paths` still pass the threshold, and their deviations with the floor for noise."""
+    band, level = fit.band, at_delays(floor, fit.delays)
+    profile = band.tapered_profile(band.path.values, fit.residual_with(paths))
+    # Gains that cancel can be far larger than anything in the data, so the profile must agree.
+    energies = np.minimum(squared(fit.gains), at_delays(profile, fit.delays) / TAPER_LOSS)
+    stands_out = paths & ((level <= fit.noise) | (energies > band.threshold * level))
+    deviations = deviations * np.sqrt(level / fit.noise)
+    if paths[0] and level[0] > DIFFUSE * fit.noise:
+        # The strongest echo lies in a diffuse stretch, as a person in a room makes. It speaks for
+        # the whole stretch, if it clears the quiet part of it.
+        quiet = np.quantile(profile[floor > DIFFUSE * fit.noise], 0.25) / np.log(4 / 3)
+        stands_out[0] = energies[0] > band.threshold * min(quiet, level[0])
+        deviations[0] = np.hypot(deviations[0], _spread_of_rivals(fit))
+    return stands_out, deviations
+
+
+def _spread_of_rivals(fit: LinkFit) -> float:
+    """How far the reference may be from the target, if a peak nearly as high is the real one."""
+    band = fit.band
+    profile = band.tapered_profile(band.path.values, fit.residual_with(slice(1)))
+    lags = (np.arange(band.taps) + band.taps // 2) % band.taps - band.taps // 2
+    weights = np.where(profile >= RIVAL * profile[0], profile, 0.0) ** 2
+    return float(np.sqrt(np.average(lags**2 * (np.abs(lags) > 1), weights=weights)))

@@ -1,0 +1,71 @@
+"""How far down a link can be believed: the variance, at each delay, of what is no path.
+
+A simulator leaves white noise. A radio leaves more, and most of it near the strong paths, because
+it multiplies each packet by a slightly different function of frequency. Two things reveal that
+residue. It fills the delay axis, where paths leave gaps. And it spreads to both sides of a strong
+path, where echoes only follow.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ...basics import Complexes, Floats
+from .band import Band, Template
+from .solver.peaks import local_levels
+from .solver.sums import squared
+
+LOCAL_TAPS = 32  # the window of a local median
+LOCAL_RAISED = 2.0  # times the white noise, which chance seldom gives in that window
+MIRROR_TAPS = 7  # the same two for the level at a mirrored delay
+MIRROR_RAISED = 6.0
+MAIN_LOBE = 3  # taps: how far a path's own peak reaches in a tapered profile
+
+
+def local_medians(band: Band, profile: Floats, noise: float) -> Floats:
+    """The level that the median round each tap implies, where that is raised; else zero."""
+    return local_levels(profile, band.taps, LOCAL_TAPS, 0.5, LOCAL_RAISED * noise)
+
+
+def local_floor(band: Band, profile: Floats, noise: float) -> Floats:
+    """The floor that a profile shows, with its strongest path at tap 0.
+
+    Real paths can crowd a window too, until they have been fitted. So a raised median counts only
+    if it is there on both sides of tap 0. Elsewhere a window twice as wide must be nearly full.
+    """
+    medians = local_medians(band, profile, noise)
+    if not medians.any():
+        return np.full(band.taps, noise)
+    quartiles = local_levels(profile, band.taps, 2 * LOCAL_TAPS, 0.25, LOCAL_RAISED * noise)
+    return np.maximum(np.minimum(medians, medians[::-1]), quartiles).clip(noise)
+
+
+def mirrored_floor(
+    band: Band, reference: Template, residue: Complexes, noise: float, nearest: int
+) -> Floats:
+    """The level of `residue` before tap 0, laid over the same lags after it; zero if not raised.
+
+    Lags under `nearest` may hold echoes, so they take the level from further out.
+    """
+    floor, reach, half = np.zeros(band.taps), band.taps // 3, MIRROR_TAPS // 2
+    if nearest >= reach:
+        return floor
+    profile = band.tapered_profile(band.path.values, residue)
+    lags = np.maximum(np.abs(np.arange(-half, reach + half)), nearest)
+    window = np.full(MIRROR_TAPS, 1 / MIRROR_TAPS)
+    early = np.convolve(profile[-lags], window, "valid")
+    if early.max() < MIRROR_RAISED * noise:
+        return floor
+    # An early peak with nothing opposite is no residue, and must not hide itself from the fit.
+    floor[-np.arange(reach)] = np.minimum(early, np.convolve(profile[lags], window, "valid"))
+    floor[:reach] = early
+    if reference is band.path:
+        return floor
+    shares = squared(band.impulse_response(reference.values))  # each of its paths has a residue
+    return np.maximum(
+        floor, fft.irfft(fft.rfft(floor) * fft.rfft(shares / shares.sum()), band.taps)
+    )
+
+
+def at_delays(by_tap: Floats, delays: Floats) -> Floats:
+    """The entries for the nearest taps, round the delay axis."""
+    return by_tap[np.rint(delays).astype(int) % len(by_tap)]
