@@ -16,7 +16,7 @@ import numpy as np
 
 import uesense_lib as ues
 from uesense_lib.basics import SPEED_OF_LIGHT_M_S
-from uesense_lib.diagnosis import diagnosed, tried
+from uesense_lib.diagnosis import diagnosed, first_case
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.simulate import Setup, Trial
 from uesense_lib.simulate.ofdm import qpsk
@@ -210,7 +210,7 @@ def rate(count, total):
 def examined(data):
     """The diagnosed case, and the processor seconds that the first fix and the diagnosis took."""
     start = time.process_time()
-    case = tried(data)
+    case = first_case(data)
     middle = time.process_time()
     return diagnosed(case), middle - start, time.process_time() - middle
 

@@ -189,7 +189,8 @@ def test_degrees_come_back_as_metres_from_the_bs(step, words):
 
 def test_the_remedy_for_a_cable_works():
     (delay_s,) = re.findall(r"bs_delay_s = ([-+.e\d]+\d)", ues.localize(late(25e-9)).warnings[0])
-    assert float(delay_s) == pytest.approx(25e-9, abs=1e-9)
+    fix = ues.localize(replace(late(25e-9), bs_delay_s=float(delay_s)))
+    assert not fix.warnings and miss_m(fix) < 0.5
 
 
 def test_two_mistakes_are_both_named():
@@ -220,8 +221,8 @@ def test_the_papers_method_names_mistakes_in_tables(name):
 
 
 def test_the_datas_own_warnings_are_kept():
-    for data in (table(unit=1e3, warnings=("mine",)), links(abs, warnings=("mine",))):
-        assert ues.localize(data).warnings[1] == "mine"
+    for data in (table(unit=1e3), links(np.conj), links(abs)):
+        assert ues.localize(replace(data, warnings=("mine",))).warnings[1] == "mine"
 
 
 PHYSICAL = Setup(channel="physical", sampling="all", subcarriers=1024, subcarrier_spacing_hz=240e3)

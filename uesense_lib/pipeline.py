@@ -36,9 +36,9 @@ def mend_and_localize(data: Capture | Ranges, method: str) -> tuple[Capture | Ra
 
 def _jointly(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
     # The estimators load numba, which a program that only reads or writes files can do without.
-    from .diagnosis import diagnosed, tried
+    from .diagnosis import diagnosed, first_case
 
-    case = diagnosed(tried(data))
+    case = diagnosed(first_case(data))
     return case.data, case.warned_fix
 
 
@@ -51,10 +51,10 @@ def _by_the_paper(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
             return data, answer
     except InputError as refusal:
         answer = refusal
-    from .diagnosis import diagnosed, is_suspicious, tried
+    from .diagnosis import diagnosed, first_case, is_suspicious
 
     try:
-        case = diagnosed(tried(data)) if is_suspicious(data) else None
+        case = diagnosed(first_case(data)) if is_suspicious(data) else None
     except InputError:  # past the joint method's own limits
         case = None
     if case and case.mistakes:

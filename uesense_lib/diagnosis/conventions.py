@@ -121,8 +121,7 @@ def _seam_readings(links: Complexes) -> Iterator[Suspect]:
 
 
 def _domain_readings(links: Complexes) -> Iterator[Suspect]:
-    power = abs(links) ** 2
-    if (power**2).sum() * links.shape[1] > 4 * (power.sum(axis=1) ** 2).sum():  # spiky, not flat
+    if profiles.is_spiky(links):
         # The band may have been shifted before the inverse FFT.
         for spectrum in (fft.fft, lambda taps: fft.fftshift(fft.fft(taps), axes=-1)):
             yield Suspect(
@@ -131,7 +130,7 @@ def _domain_readings(links: Complexes) -> Iterator[Suspect]:
                 partial(_changed, LINKS, spectrum),
                 "they were transformed to the frequency domain",
             )
-    if links.real.min() >= 0 and links.imag.any():
+    if profiles.is_polar(links):
         for unit, radians in (("radians", 1), ("degrees", np.pi / 180)):
             yield Suspect(
                 f"the responses seem to hold magnitude and phase, in {unit}, in place of I and Q",

@@ -27,8 +27,8 @@ USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
 USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.03, 100.0)
 SLIGHT = 0.12  # of the typical range
-UNEVEN, CROWD = 0.3, 16
-MOST_SHUFFLED = 16
+UNEVEN, CROWD = 0.3, 16  # the lists' deviation in length over their mean, and that mean
+MOST_SHUFFLED = 16  # UEs: the search grows with their square
 
 
 def length_suspects(data: Capture | Ranges, ranges: Ranges, is_slight: bool) -> Iterator[Suspect]:
@@ -118,7 +118,7 @@ def _fitted(
 
 
 def _can_vote(ranges: Ranges) -> bool:
-    return BS in ranges.anchor and len(set(ranges.anchor)) > 2 and votes.spread_m(ranges) > 0
+    return BS in ranges.anchor and len(set(ranges.anchor)) > 2 and votes.spread_m(ranges) > 1e-9
 
 
 def _is_among_walls(ranges: Ranges) -> bool:

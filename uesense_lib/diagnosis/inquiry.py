@@ -15,6 +15,7 @@ from ..status import working_on
 from .conventions import beyond_repair, convention_suspects
 from .geometry import has_glaring_lengths, impossible_lengths, length_suspects
 from .judge import Support, support
+from .profiles import is_polar, is_spiky
 from .suspect import HINTED, PROVEN, Suspect
 
 NEARLY_ALL, MOST, FEW = 0.85, 0.6, 0.4  # of the echoes
@@ -41,7 +42,16 @@ class Case(NamedTuple):
         return replace(self.fix, warnings=self.warnings + self.fix.warnings)
 
 
-def tried(data: Capture | Ranges) -> Case:
+def first_case(data: Capture | Ranges) -> Case:
+    """The data as given, unless it is plainly in the wrong domain, where Phase I would labour."""
+    if isinstance(data, Capture) and (is_spiky(links := data.ue_responses[:2]) or is_polar(links)):
+        for suspect in convention_suspects(data):
+            if suspect.doubt == PROVEN:
+                return _tried(suspect.undone(data))._replace(mistakes=(suspect,))
+    return _tried(data)
+
+
+def _tried(data: Capture | Ranges) -> Case:
     with working_on("finding the echoes"):
         ranges = offgrid_ranges(data) if isinstance(data, Capture) else data
     with working_on("placing the targets"):
@@ -61,7 +71,7 @@ def diagnosed(case: Case) -> Case:
             may_hide_another = mended.mistakes[-1].doubt == PROVEN
             is_last = not may_hide_another or len(mended.mistakes) == MOST_MISTAKES
             return mended if is_last else diagnosed(mended)
-        if not lost and case.support.nats < SOUND_NATS:
+        if not lost and case.support.nats < SOUND_NATS and not _is_exact(case):
             lost = impossible_lengths(case.data, case.ranges)
         return _given_up(case, lost) if lost else case
 
@@ -100,7 +110,7 @@ def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
     best, widest = None, 0.0
     for suspect in suspects:
         with suppress(InputError):  # undone, the data is past some limit
-            mended = tried(suspect.undone(case.data))
+            mended = _tried(suspect.undone(case.data))
             is_convincing = mended.support.anchored and mended.support.explained >= MOST
             needed = suspect.doubt * (1 if is_convincing else 2)
             if (margin := mended.support.nats - case.support.nats - needed) > widest:

@@ -248,10 +248,7 @@ def _with_positions_projected(latitude_column: int, data: Capture | Ranges) -> C
 
 def _with_bs_offset(offset_m: float, data: Capture | Ranges) -> Capture | Ranges:
     if isinstance(data, Capture):
-        hertz = np.arange(len(data.bs_response)) * data.subcarrier_spacing_hz
-        ramp = np.exp(4j * np.pi * hertz * offset_m / SPEED_OF_LIGHT_M_S)
-        background = None if data.bs_background is None else data.bs_background * ramp
-        return replace(data, bs_response=data.bs_response * ramp, bs_background=background)
+        return replace(data, bs_delay_s=(data.bs_delay_s or 0) + 2 * offset_m / SPEED_OF_LIGHT_M_S)
     return replace(data, range_m=data.range_m - offset_m * (data.anchor == BS))
 
 

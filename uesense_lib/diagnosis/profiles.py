@@ -9,6 +9,7 @@ from ..records import Capture
 MOST_UES = 4
 CLEAR = 20.0  # times the median: power that noise seldom reaches
 DEEPEST = 1e-12  # of a link's peak: what is under this is rounding
+SPIKY = 6.0  # the largest value over the mean, which fading alone keeps under 4
 MOST_SEAMS = 7
 SEAM = 8.0  # times the usual step from one subcarrier to the next, in power
 
@@ -57,6 +58,17 @@ def sparsity(links: Complexes) -> float:
 def has_peak(links: Complexes) -> Bools:
     power = profiles(links)
     return power.max(axis=1) > 2 * CLEAR * np.median(power, axis=1)
+
+
+def is_spiky(links: Complexes) -> bool:
+    """Whether a few values hold much of the power, as they do in delay and not in frequency."""
+    sizes = abs(links)
+    return bool((sizes.max(axis=1) > SPIKY * sizes.mean(axis=1)).any())
+
+
+def is_polar(links: Complexes) -> bool:
+    """Whether the real parts could be magnitudes, beside some phase."""
+    return bool(links.real.min() >= 0 and links.imag.any())
 
 
 def is_noisy(links: Complexes) -> bool:
