@@ -8,6 +8,7 @@ import pytest
 
 import uesense_lib as ues
 from uesense_lib.basics import SPEED_OF_LIGHT_M_S as C
+from uesense_lib.diagnosis.conventions import convention_suspects
 from uesense_lib.pipeline import mend_and_localize
 from uesense_lib.samples import SCENES
 from uesense_lib.simulate import Setup, Trial
@@ -242,6 +243,13 @@ def test_correct_captures_are_left_alone(name):
         given = Trial(SETUPS[name], 6, index).capture
         data, fix = mend_and_localize(given, "joint")
         assert data is given and not diagnoses(fix)
+
+
+@pytest.mark.parametrize("size", [0.5, 30])
+def test_a_spike_at_the_carrier_is_no_mistake(size):
+    spiked = links(lambda h: h + size * (np.arange(N) == N // 2))
+    assert not list(convention_suspects(spiked))
+    assert not diagnoses(ues.localize(spiked))
 
 
 def test_odd_but_correct_data_is_left_alone():

@@ -61,7 +61,9 @@ def _sparser_readings(capture: Capture, links: Complexes) -> Iterator[Suspect]:
     """The readings under which the links are sparser in delay, or the one that is proven."""
     chance = 8 / np.sqrt(links.size)  # four deviations of what noise does to the sparsity
     sample = profiles.sample(capture)
-    given, hinted, best, most = sparsity(links), [], None, 0.0
+    # A wrong reading can hide a receiver's spike, so it must beat leaving the spike out.
+    given = max(sparsity(links), sparsity(profiles.without_spikes(links)))
+    hinted, best, most = [], None, 0.0
     for suspect in (*_pilot_readings(capture), *_seam_readings(links), *_domain_readings(links)):
         gain = sparsity(channels(suspect.undone(sample))) - given - chance
         if gain > 0:

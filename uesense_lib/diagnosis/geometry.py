@@ -22,7 +22,7 @@ from .lengths import (
 from .suspect import Suspect
 
 MOST_TRIED = 3
-LEAST_NATS, CLOSE_NATS = 1.0, 3.0  # of agreement: the least worth a fix, and what chance adds
+LEAST_NATS, CLOSE_NATS = 0.0, 3.0  # of agreement: the least worth a fix, and what chance adds
 USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
 USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.03, 100.0)
@@ -187,7 +187,7 @@ def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Su
 
 def _refined_offset(data: Capture | Ranges, ranges: Ranges, offset_m: float) -> Suspect:
     """A fix that takes the BS's ranges for rough lets the UEs say what they should be."""
-    at_bs, rough_m = ranges.anchor == BS, 2 * votes.STEP * votes.typical_m(ranges)
+    at_bs, rough_m = ranges.anchor == BS, 2 * votes.step_m(ranges)
     stated_m = np.nan if ranges.accuracy_m is None else ranges.accuracy_m
     for _ in range(2):
         accuracy_m = np.where(at_bs, np.fmax(stated_m, rough_m), stated_m)

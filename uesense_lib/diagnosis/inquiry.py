@@ -109,6 +109,8 @@ def _is_exact(case: Case) -> bool:
 def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
     best, widest = None, 0.0
     for suspect in suspects:
+        if suspect.remedy in {mistake.remedy for mistake in case.mistakes}:
+            continue
         with suppress(InputError):  # undone, the data is past some limit
             mended = _tried(suspect.undone(case.data))
             is_convincing = mended.support.anchored and mended.support.explained >= MOST

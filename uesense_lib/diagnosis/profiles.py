@@ -1,5 +1,7 @@
 """What links show of themselves, before any geometry: a true response is sparse in delay."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft
 
@@ -117,21 +119,30 @@ def seams(links: Complexes) -> Ints:
     return worst[surprise[worst] > SEAM]
 
 
+def without_spikes(links: Complexes) -> Complexes:
+    """A spike breaks the link twice within a few subcarriers, and a jump only once."""
+    starts, kept = np.sort(seams(links)), links.copy()
+    for start, stop in pairwise(starts):
+        if stop - start <= 3:
+            kept[:, start:stop] = 0
+    return kept
+
+
 def seam_turns(links: Complexes, starts: Ints) -> Complexes:
     """(links, N): the turn of each piece of the band that makes each link sparsest in delay."""
     piece = np.sort(starts).searchsorted(np.arange(links.shape[1]), "right")
     masks = piece == np.arange(len(starts) + 1)[:, None]
     parts = _in_delay(links, masks)
     turns = np.ones(parts.shape[:2], complex)
-    for _ in range(6):  # reweighted least squares on the sum of the log powers
+    # Reweighted least squares on the sum of the log powers. A step turns one piece, or all from it.
+    moves = np.vstack([np.eye(len(masks)), np.triu(np.ones((len(masks), len(masks))))[1:]])
+    for _ in range(8):
         power = abs(turns[:, None] @ parts) ** 2
         weights = 1 / (power + np.median(power, axis=2, keepdims=True) + DEEPEST)
         gram = (parts.conj() * weights) @ parts.transpose(0, 2, 1)
-        for seam in range(1, len(masks)):
-            pull = np.einsum(
-                "li,lij,lj->l", turns[:, seam:].conj(), gram[:, seam:, :seam], turns[:, :seam]
-            )
-            turns[:, seam:] *= np.exp(1j * np.angle(-pull))[:, None]
+        for moved in np.tile(moves, (3, 1)):
+            pull = np.einsum("li,lij,lj->l", turns.conj() * moved, gram, turns * (1 - moved))
+            turns *= np.exp(1j * np.angle(-pull)[:, None] * moved)
     return turns[:, piece]
 
 

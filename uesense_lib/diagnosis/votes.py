@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 from ..basics import Complexes, Floats, Ints
 from ..records import BS, Ranges
 
-BEARINGS = np.exp(2j * np.pi * np.arange(300) / 300).astype(np.complex64)
+BEARINGS = np.exp(2j * np.pi * np.arange(400) / 400).astype(np.complex64)
 MOST_CIRCLES, MOST_LINKS = 4, 12
-STEP = 0.006  # of a scan, and a good UE's error, as a share of the typical range
+STEP = 0.006  # of a scan, and a good UE's error, as a share of the scene's size
 CELLS, CELLS_A_STEP = 1536, 2  # of a link's table of votes
 # Where a target's echo lies, in steps from its prediction: a good UE's, a phone's, or nowhere.
 _LAGS = np.arange(-20, 20.1, 1 / CELLS_A_STEP)
@@ -55,6 +55,12 @@ def spread_m(ranges: Ranges) -> float:
     return float(np.median(np.hypot(*(ranges.ue_positions - ranges.bs_position)[:, :2].T)))
 
 
+def step_m(ranges: Ranges) -> float:
+    """UEs behind the targets have short ranges, but their errors are those of the whole scene."""
+    size_m = typical_m(ranges)
+    return STEP * min(max(size_m, spread_m(ranges)), 4 * size_m)
+
+
 def agreement(ranges: Ranges) -> float:
     """In nats, how well the UEs' echoes agree with targets on the BS's circles."""
     return float(_total(_votes(ranges, _circles_m(ranges))))
@@ -69,7 +75,7 @@ def best_factor(ranges: Ranges, least: float, most: float) -> float:
 
 def best_bs_offset_m(ranges: Ranges, most_m: float) -> float:
     """What to take from each range of the BS, up to `most_m` either way."""
-    radii_m, circles_m = typical_m(ranges) * np.arange(0, 3, STEP), _circles_m(ranges)
+    radii_m, circles_m = step_m(ranges) * np.arange(450), _circles_m(ranges)
     offsets_m = circles_m[:, None] - radii_m
     is_near = abs(offsets_m) <= most_m
     if not is_near.any():
@@ -83,7 +89,7 @@ def best_common_offset_m(ranges: Ranges, at_bs_too: bool) -> float:
     """What to take from every range of the UEs."""
     best_m, circles_m = 0.0, _circles_m(ranges)
     for steps in (np.arange(-120, 160, 1.5), np.arange(-2, 2, 0.1)):
-        offsets_m = best_m + STEP * typical_m(ranges) * steps[:, None]
+        offsets_m = best_m + step_m(ranges) * steps[:, None]
         votes = _votes(ranges, circles_m - at_bs_too * offsets_m, late_m=offsets_m)
         best_m = offsets_m[_total(votes).argmax()].item()
     return best_m
@@ -130,12 +136,12 @@ def _votes(
 
 
 def _links(ranges: Ranges, which: list[tuple[int, str]]) -> list[Link]:
-    cell_m, heights_m = STEP * typical_m(ranges) / CELLS_A_STEP, ranges.heights_m.tolist()
+    cell_m, heights_m = step_m(ranges) / CELLS_A_STEP, ranges.heights_m.tolist()
     links = []
     for ue, path in which:
         cells = np.clip(ranges.of(ue, path) / cell_m, 0, CELLS).astype(int)
         heard = np.bincount(cells, minlength=CELLS + 1)[:CELLS].astype(float)
-        # Echoes in a step: as if spread over 1.5 typical ranges, or as in a cluster of reflections.
+        # Echoes in a step: as if spread over 1.5 times the scene, or as in a cluster of reflections.
         nearby = np.convolve(heard, np.ones(len(DENSITY)), "same") - 2
         by_chance = np.maximum(max(len(cells), 1) * STEP / 1.5, nearby / np.ptp(_LAGS))
         table = np.log(MISSED + np.convolve(heard, DENSITY, "same") / by_chance, dtype=np.float32)
