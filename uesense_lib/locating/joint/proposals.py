@@ -63,10 +63,11 @@ def find_peaks(
             problem, anchors, chance, free, by_trust, radius, slack_m
         )
         prior = own + math.log(TARGETS_PER_M2 * 2 * math.pi * max(radius, 1.0))
+        is_heard = (echoes != MISSED).any(axis=1).tolist()
         peaks += [
             Peak(score + prior, echo, radius, bearings[i], echoes[i], odds[i])
             for i, score in enumerate(evidence.tolist())
-            if score > -math.inf and echoes[i].max() != MISSED
+            if score > -math.inf and is_heard[i]
         ]
     return sorted(peaks, key=lambda peak: -peak.score)
 

@@ -57,7 +57,9 @@ def turns(explanation: Explanation) -> Iterator[Hypothesis]:
     proposers = placed[np.argsort(scene.grade[placed], kind="stable")][:PROPOSERS]
     # The first row is the scene as it stands. Moving the reports is the same as moving the scene.
     mirrored = np.arange(1 + 2 * len(proposers)) > len(proposers)
-    lined_up = np.r_[1, (reported * ues.conj())[proposers], (reported * ues)[proposers]]
+    lined_up = np.concatenate(
+        [[1], (reported * ues.conj())[proposers], (reported * ues)[proposers]]
+    )
     angles = np.angle(lined_up)
     reports = np.exp(-1j * angles)[:, None] * reported
     reports[mirrored] = reports[mirrored].conj()

@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ...basics import Bools, Complexes, Floats, Ints
 from ...effort import new_meter, ran_out
+from ...interrupts import uninterrupted
 from .band import Band, Template
 from .floor import LOCAL_TAPS, MAIN_LOBE, local_floor, local_medians, mirrored_floor
 from .solver.newton import Problem, covariance
@@ -132,6 +133,7 @@ def _place_reference(
     return subtract_reference(reference.values, values, band.omega, near)
 
 
+@uninterrupted  # once, and not round each compiled call; the meter heeds Ctrl-C
 def _pursue(
     start: _Start,
     lead: float | None,

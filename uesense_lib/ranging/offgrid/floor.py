@@ -33,7 +33,7 @@ def local_floor(band: Band, profile: Floats, noise: float) -> Floats:
     if it is there on both sides of tap 0. Elsewhere a window twice as wide must be nearly full.
     """
     medians = local_medians(band, profile, noise)
-    if not medians.any():
+    if np.count_nonzero(medians) < LOCAL_TAPS // 2:  # no more than a strong path's own skirt
         return np.full(band.taps, noise)
     quartiles = local_levels(profile, band.taps, 2 * LOCAL_TAPS, 0.25, LOCAL_RAISED * noise)
     return np.maximum(np.minimum(medians, medians[::-1]), quartiles).clip(noise)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,5 @@ def _spikes(link: Link, echoes: Echoes | None) -> Ints:
         left = [link.response[band.subcarriers] * band.used]
     else:
         left = [each.fit.residual for each in (echoes, echoes.background) if each]
-    spikes = np.array(
-        sorted({at for each in left for at in find_spikes(each, band.pilot_count)}), int
-    )
+    spikes = reduce(np.union1d, [find_spikes(values, band.pilot_count) for values in left])
     return band.subcarriers.start + band.subcarriers.step * spikes

@@ -1,7 +1,6 @@
 """From a capture to its table of ranges."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,16 +35,18 @@ def offgrid_ranges(capture: Capture) -> Ranges:
         links.append(link)
         found.append(echoes)
     found[0] = _bs_through_filter(links[0], found[0], found[1 : 1 + len(capture.ue_responses)])
-    ranges = _table(capture, links, found)
     static = [echoes.background if echoes else None for echoes in found]
-    return replace(
-        ranges,
-        background=_table(capture, links, static) if any(static) else None,
-        warnings=(*capture.warnings, *_warnings(links, found), *ranges.warnings),
-    )
+    background = _table(capture, links, static) if any(static) else None
+    return _table(capture, links, found, background, *capture.warnings, *_warnings(links, found))
 
 
-def _table(capture: Capture, links: list[Link], found: list[Echoes | None]) -> Ranges:
+def _table(
+    capture: Capture,
+    links: list[Link],
+    found: list[Echoes | None],
+    background: Ranges | None = None,
+    *warnings: str,
+) -> Ranges:
     downlinks = found[1 : 1 + len(capture.ue_responses)]
     heard = [(link, echoes) for link, echoes in zip(links, found, strict=True) if echoes]
     counts = [len(echoes.delays) for _, echoes in heard]
@@ -53,7 +54,6 @@ def _table(capture: Capture, links: list[Link], found: list[Echoes | None]) -> R
     kinds = ["own" if link.is_monostatic else "excess" for link, _ in heard]
     delays = _joined([echoes.delays for _, echoes in heard])
     deviations = _joined([echoes.deviations for _, echoes in heard])
-    warnings: tuple[str, ...] = ()
     if _are_whole_taps(delays, deviations):
         deviations = np.hypot(deviations, ROUNDING_DEVIATION)
         warnings += ("every delay is a whole number of taps, so they are taken as rounded",)
@@ -69,6 +69,7 @@ def _table(capture: Capture, links: list[Link], found: list[Echoes | None]) -> R
         target_height_m=capture.target_height_m,
         ue_accuracy_m=capture.ue_accuracy_m,
         warnings=warnings,
+        background=background,
     )
 
 

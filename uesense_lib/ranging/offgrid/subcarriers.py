@@ -1,8 +1,10 @@
 """Subcarriers that say nothing of the channel: empty ones, interpolated ones, and spikes."""
 
+from typing import Any
+
 import numpy as np
 
-from ...basics import Bools, Complexes, Ints
+from ...basics import Complexes, Ints
 from .band import FEWEST_SUBCARRIERS
 from .solver.sums import squared
 
@@ -14,7 +16,7 @@ SPIKE_SHARE = 0.05  # and at least this share of all that it leaves
 
 def find_empty(values: Complexes) -> Ints:
     """Those that are exactly zero, unless all are."""
-    return NONE if values.all() or not values.any() else np.flatnonzero(values == 0)
+    return NONE if values.view(float).all() or not values.any() else np.flatnonzero(values == 0)
 
 
 def find_interpolated(values: Complexes) -> Ints:
@@ -22,9 +24,10 @@ def find_interpolated(values: Complexes) -> Ints:
 
     They add nothing but an image of every path, far along the delay axis.
     """
-    start = len(values) // 3
-    if _is_straight(values[start : start + 16]).sum() >= 4:  # a quick look first
-        kinks = 1 + np.flatnonzero(~_is_straight(values) & (values[1:-1] != 0))
+    sample = values[len(values) // 3 :][:6].tolist()  # a quick look first
+    if any(map(_is_straight, sample, sample[1:], sample[2:])):
+        is_kink = ~_is_straight(values[:-2], values[1:-1], values[2:]) & (values[1:-1] != 0)
+        kinks = 1 + np.flatnonzero(is_kink)
         strides = np.diff(kinks)
         stride = int(np.median(strides)) if len(kinks) >= FEWEST_SUBCARRIERS else 1
         if stride > 1 and np.mean(strides == stride) > 0.8:
@@ -33,15 +36,14 @@ def find_interpolated(values: Complexes) -> Ints:
     return NONE
 
 
-def _is_straight(values: Complexes) -> Bools:
-    """For all but the two ends: whether a value, or its magnitude, is its neighbours' mean."""
-    sizes = np.abs(values)
-    both = np.array([values, sizes])
-    bends = np.abs(both[:, :-2] + both[:, 2:] - 2 * both[:, 1:-1])
-    return bends.min(axis=0) < STRAIGHT * sizes[1:-1]
+def _is_straight(before: Any, value: Any, after: Any) -> Any:
+    """Whether a value, or its magnitude, is its neighbours' mean. For numbers or arrays."""
+    size = abs(value)
+    bends = abs(before + after - 2 * value), abs(abs(before) + abs(after) - 2 * size)
+    return (bends[0] < STRAIGHT * size) | (bends[1] < STRAIGHT * size)
 
 
 def find_spikes(residual: Complexes, pilots: int) -> Ints:
     """Those that hold far more than their share of what a fit leaves."""
     power = squared(residual)
-    return np.flatnonzero(power > max(SPIKE / pilots, SPIKE_SHARE) * power.sum())
+    return (power > max(SPIKE / pilots, SPIKE_SHARE) * power.sum()).nonzero()[0]

@@ -11,15 +11,20 @@ CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit m
 
 
 @compiled
+def _count_over(sample: Floats, level: float) -> int:
+    count = 0
+    for index in range(len(sample)):
+        count += sample[index] > level
+    return count
+
+
+@compiled
 def _ranked(sample: Floats, rank: int) -> float:
     """sorted(sample)[rank]. On a few dozen values, counting is quicker than sorting."""
     found = np.inf
     for value in sample:
-        below = 0
-        for other in sample:
-            below += other <= value
-        if below > rank:
-            found = min(found, value)
+        if value < found and len(sample) - _count_over(sample, value) > rank:
+            found = value
     return found
 
 
@@ -49,23 +54,22 @@ def local_levels(profile: Floats, taps: int, window: int, share: float, lowest: 
 
     It is 0 where it would be under `lowest`. The window moves by an eighth of its length.
     """
-    size, per_tap, hop = len(profile), len(profile) // taps, max(window // 8, 1)
-    cells = np.empty(min(window, taps) * per_tap)
-    sums = np.zeros((taps + hop - 1) // hop)
-    for block in range(len(sums)):
-        for value in profile[block * hop * per_tap : (block + 1) * hop * per_tap]:
-            sums[block] += value
-    levels = np.zeros(taps)
-    for block in range(len(sums)):
-        total = 0.0
-        for near in range(block - 4, block + 5):
-            total += sums[near % len(sums) if not 0 <= near < len(sums) else near]
-        if total > lowest * len(cells):  # the plain mean is quick, and rules out most windows
-            first = (block * hop + hop // 2) * per_tap - len(cells) // 2
+    size, per_tap = len(profile), len(profile) // taps
+    cells, hop = np.empty(min(window, taps) * per_tap), window // 8
+    rank, to_mean = int(share * len(cells)), -1 / np.log(1 - share)
+    levels, tap = np.zeros(taps), 0
+    while tap < taps:
+        first = (tap + hop // 2) * per_tap - len(cells) // 2
+        if 0 <= first <= size - len(cells):
+            near = profile[first : first + len(cells)]
+        else:
+            near = cells
             for cell in range(len(cells)):
                 cells[cell] = profile[(first + cell) % size]
-            level = _ranked(cells, int(share * len(cells))) / -np.log(1 - share)
-            levels[block * hop : (block + 1) * hop] = level if level > lowest else 0.0
+        lacking = len(cells) - rank - _count_over(near, lowest / to_mean)
+        if lacking <= 0:
+            levels[tap : tap + hop] = _ranked(near, rank) * to_mean
+        tap += hop * max(-(-lacking // (hop * per_tap)), 1)  # no nearer window can make that up
     return levels
 
 
