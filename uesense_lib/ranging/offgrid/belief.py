@@ -7,7 +7,7 @@ import numpy as np
 from ...basics import Bools, Floats
 from .clusters import BLUR_DEVIATION, merge_clusters
 from .fit import DIFFUSE, LinkFit
-from .floor import MAIN_LOBE, at_delays, mirrored_floor
+from .floor import MAIN_LOBE, at_delays, doubt_at, mirrored_floor
 from .solver.sums import squared
 
 FINEST_DEVIATION = 1e-3  # taps
@@ -44,8 +44,13 @@ class Echoes:
         return (self.zero.direct_energy or np.nan) / self.fit.noise
 
 
-def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Echoes:
-    """The new paths that come after `zero` and stand out. Those within `extent` taps are one."""
+def believe(
+    fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0, is_change: bool = False
+) -> Echoes:
+    """The new paths that come after `zero` and stand out. Those within `extent` taps are one.
+
+    `is_change` says that the fit's reference is a background.
+    """
     taps = fit.band.taps
     margin = max(0.02 * taps, min(8, taps / 4))  # the end of the axis is really just before zero
     delays = (fit.delays - zero.delay + margin) % taps - margin
@@ -54,15 +59,19 @@ def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Ech
         at_zero = np.abs(delays) < LEAKAGE_DELAY + 3 * deviations
         if at_zero.any():
             is_new = is_new & ~at_zero & (np.abs(delays) > LEAKAGE_RESIDUE)
-        elif fit.reference is fit.band.path:
+        elif not is_change:
             delays %= taps  # nothing strong lies at zero, so nothing can have spread before it
     # Very near the direct path, an echo fits almost as well before it as after it.
     is_early = is_new & (delays < -3 * deviations)
-    if fit.reference is not fit.band.path and (1 - zero.delay) % taps < 1 + MAIN_LOBE:
+    if is_change and (1 - zero.delay) % taps < 1 + MAIN_LOBE:
         # Between a background's first arrival and its peak, it is the background that changed.
         is_early |= is_new & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
-    floor = _floor_near_zero(fit, is_new, is_early)
     is_echo = is_new & ~is_early
+    floor = _floor_near_zero(fit, is_new | is_change, is_echo)
+    if is_change:
+        doubt = doubt_at(fit.band, fit.reference, fit.delays)
+        needed = doubt * fit.band.threshold * at_delays(floor, fit.delays)
+        is_echo &= (doubt == 1) | (squared(fit.gains) > needed)
     if floor.max() > fit.noise:
         is_echo, deviations = _over_raised_floor(fit, floor, is_echo, deviations)
     deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
@@ -70,14 +79,15 @@ def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Ech
     return Echoes(*columns, zero, fit, is_new, floor)
 
 
-def _floor_near_zero(fit: LinkFit, is_new: Bools, is_early: Bools) -> Floats:
+def _floor_near_zero(fit: LinkFit, paths: Bools, is_echo: Bools) -> Floats:
     """The fit took what lies within the reference's own peak for paths, as they may be.
 
-    If one of them came too early, or the floor is raised all round, they are residue after all.
+    If one of them is no echo, or the floor is raised all round, they are residue after all.
     """
-    is_near = is_new & (np.abs(fit.delays) < MAIN_LOBE)
-    has_residue = fit.floor[0] > fit.noise or (is_near & is_early).any()
-    if not has_residue or is_new[0] or fit.is_phase_only:
+    is_near = paths & (np.abs(fit.delays) < MAIN_LOBE)
+    is_near[0] = False
+    has_residue = fit.floor[0] > fit.noise or (is_near & ~is_echo).any()
+    if not has_residue or is_echo[0] or fit.is_phase_only:
         return fit.floor
     residue = fit.residual_with(is_near)
     return np.maximum(fit.floor, mirrored_floor(fit.band, fit.reference, residue, fit.noise, 0))

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ...basics import Complexes
 from .arrival import arrival_energy, background_arrival, first_arrival
@@ -12,7 +11,7 @@ from .band import Band, shaped_band
 from .belief import LEAKAGE_RESIDUE, Echoes, Zero, believe
 from .filters import fit_through_filter
 from .fit import MOST_PATHS, LinkFit, fit_link
-from .floor import LOCAL_TAPS, MAIN_LOBE
+from .floor import MAIN_LOBE
 from .solver.sums import squared
 
 MOST_STATIC_PATHS = 48  # of a background: enough for its first arrival and its walls
@@ -83,35 +82,29 @@ def _over_background(
     fitted, and the likelier is kept.
     """
     clutter, first = static.fit, static.zero
-    band, lead = clutter.band, (0.5 - first.delay) % clutter.band.taps - 0.5
+    band = clutter.band
+    lead = (0.5 - first.delay) % band.taps - 0.5  # of zero delay, over the background's peak
     found = fit_over_background(response, clutter, sent is not None, lead)
     if found is None:
         return None
     fit, is_new = found
-    copies = None
-    if len(clutter.delays) > 1:
-        shape = shaped_band(band.subcarriers, clutter.residual_with(slice(None)))
-        lead, most = 0 if sent is None else lead, len(fit.delays) + 4
-        copies = fit_link(shape, response, near=fit.origin, lead=lead, most=most)
-    if copies and _surprise(band, copies) < _surprise(band, fit):
-        # A copy within one tap is only a tilt of the gain across the band.
-        fit, is_new = copies, np.abs(copies.delays - copies.delays[0]) > 1
-        first = Zero(0.0, np.zeros(1), 1.0)
-    if sent is not None:
-        zero = _transmission(fit, sent)
-    else:
-        variances = fit.variances_from(0) + first.variances.min()
-        energy = first.direct_energy * abs(fit.gains[0]) ** 2
-        zero = Zero(fit.delays[0] + first.delay, variances, energy)
-    return replace(believe(fit, is_new, zero, extent), background=static)
+    zero = _transmission(fit, sent) if sent is not None else _after_background(fit, first)
+    # The shapes disagree by `lead` on where an echo is. If that is much, a tie goes to the path.
+    is_led_by_peak = lead < MAIN_LOBE
+    if len(clutter.delays) > 1 and (is_led_by_peak or sent is None):
+        shape = shaped_band(band.subcarriers, fit.reference.values)
+        copies = fit_link(shape, response, near=fit.origin, lead=0, most=len(fit.delays) + 4)
+        margin = 0.0 if is_led_by_peak else band.threshold
+        if copies and copies.surprise(band) + margin < fit.surprise(band):
+            # A copy within one tap is only a tilt of the gain across the band.
+            fit, is_new = copies, np.abs(copies.delays - copies.delays[0]) > 1
+            energy = abs(fit.gains[0]) ** 2 if sent is None else None
+            zero = Zero(fit.delays[0], fit.variances_from(0), energy)
+    return replace(believe(fit, is_new, zero, extent, is_change=True), background=static)
 
 
-def _surprise(band: Band, fit: LinkFit) -> float:
-    """Minus the log likelihood of what a fit leaves, plus the price of its paths.
-
-    A path within the background's own peak pays double, since backgrounds do change a little.
-    """
-    window = min(2 * LOCAL_TAPS, band.taps)  # of half taps
-    levels = uniform_filter1d(band.sharp_profile(fit.residual), window, mode="wrap")
-    paths = len(fit.delays) + np.count_nonzero(np.abs(fit.delays) < MAIN_LOBE)
-    return float(np.log(levels.clip(fit.noise / 10)).sum() / 2 + band.threshold * paths)
+def _after_background(fit: LinkFit, first: Zero) -> Zero:
+    """The background's first arrival, where the fit has put the background."""
+    variances = fit.variances_from(0) + first.variances.min()
+    energy = (first.direct_energy or 0.0) * abs(fit.gains[0]) ** 2
+    return Zero(fit.delays[0] + first.delay, variances, energy)

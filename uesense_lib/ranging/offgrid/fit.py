@@ -5,13 +5,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...basics import Bools, Complexes, Floats, Ints
 from ...effort import new_meter, ran_out
 from ...interrupts import uninterrupted
 from .band import Band, Template
-from .floor import LOCAL_TAPS, MAIN_LOBE, local_floor, local_medians, mirrored_floor
+from .floor import (
+    LOCAL_TAPS,
+    MAIN_LOBE,
+    doubt_at,
+    local_floor,
+    local_medians,
+    mirrored_floor,
+)
 from .solver.newton import Problem, covariance
 from .solver.peaks import dominant_delay, find_peaks, noise_level, subtract_reference, summit
 from .solver.pursuit import grow
@@ -62,6 +69,16 @@ class LinkFit:
         delays, gains = self.delays[paths], self.gains[paths]
         gram = [[interpolate(self.band.path.table, a - b)[0] for b in delays] for a in delays]
         return max(float(np.vdot(gains, gram @ gains).real), self.noise)
+
+    def surprise(self, band: Band) -> float:
+        """What rival fits of a link are judged by: minus the log likelihood, plus the paths' price.
+
+        `band` is the one with the link's real pilots.
+        """
+        window = min(2 * LOCAL_TAPS, band.taps)  # in half taps
+        levels = uniform_filter1d(band.sharp_profile(self.residual), window, mode="wrap")
+        price = band.threshold * doubt_at(self.band, self.reference, self.delays).sum()
+        return float(np.log(levels.clip(self.noise / 10)).sum() / 2 + price)
 
     def residual_with(self, paths: Bools | Ints | slice) -> Complexes:
         """The residual with these paths put back."""

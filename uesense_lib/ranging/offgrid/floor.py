@@ -8,6 +8,7 @@ path, where echoes only follow.
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
 from ...basics import Complexes, Floats
 from .band import Band, Template
@@ -18,6 +19,7 @@ LOCAL_TAPS = 32  # the window of a local median
 LOCAL_RAISED = 2.0  # times the white noise, which chance seldom gives in that window
 MIRROR_TAPS = 7  # the same two for the level at a mirrored delay
 MIRROR_RAISED = 6.0
+DOUBT = 3.0
 MAIN_LOBE = 3  # taps: how far a path's own peak reaches in a tapered profile
 
 
@@ -44,7 +46,8 @@ def mirrored_floor(
 ) -> Floats:
     """The level of `residue` before tap 0, laid over the same lags after it; zero if not raised.
 
-    Lags under `nearest` may hold echoes, so they take the level from further out.
+    Lags under `nearest` may hold echoes, so they take the level from further out. With
+    `nearest` 0 the residue is known to be there, and any level counts.
     """
     floor, reach, half = np.zeros(band.taps), band.taps // 3, MIRROR_TAPS // 2
     if nearest >= reach:
@@ -53,7 +56,7 @@ def mirrored_floor(
     lags = np.maximum(np.abs(np.arange(-half, reach + half)), nearest)
     window = np.full(MIRROR_TAPS, 1 / MIRROR_TAPS)
     early = np.convolve(profile[-lags], window, "valid")
-    if early.max() < MIRROR_RAISED * noise:
+    if nearest and early.max() < MIRROR_RAISED * noise:
         return floor
     # An early peak with nothing opposite is no residue, and must not hide itself from the fit.
     floor[-np.arange(reach)] = np.minimum(early, np.convolve(profile[lags], window, "valid"))
@@ -64,6 +67,16 @@ def mirrored_floor(
     return np.maximum(
         floor, fft.irfft(fft.rfft(floor) * fft.rfft(shares / shares.sum()), band.taps)
     )
+
+
+def doubt_at(band: Band, background: Template, delays: Floats) -> Floats:
+    """A factor on the threshold at these delays, which is above 1 near a background's peaks.
+
+    That is where a background changes most, and the few taps opposite show it only roughly.
+    """
+    profile = band.tapered_profile(band.path.values, background.values)
+    is_near = maximum_filter1d(profile > profile.max() / 10, 2 * MIRROR_TAPS - 3, mode="wrap")
+    return np.where(at_delays(is_near, delays), DOUBT, 1.0)
 
 
 def at_delays(by_tap: Floats, delays: Floats) -> Floats:
