@@ -258,7 +258,7 @@ def main():
     )
     parser.add_argument("--scenes", type=int, default=30, help="for each mistake")
     parser.add_argument("--correct-scenes", type=int, default=200, help="for each simulated kind")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--phones", action="store_true", help="make the mistakes among phones")
     parser.add_argument("--only", default="", help="run the rows whose names hold this")
     parser.add_argument("--failures", action="store_true", help="list them")

@@ -25,7 +25,7 @@ MOST_TRIED = 3
 LEAST_NATS, CLOSE_NATS = 0.0, 3.0  # of agreement: the least worth a fix, and what chance adds
 USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
-USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.03, 100.0)
+USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.05, 100.0)
 SLIGHT = 0.12  # of the typical range
 UNEVEN, CROWD = 0.3, 16  # the lists' deviation in length over their mean, and that mean
 MOST_SHUFFLED = 16  # UEs: the search grows with their square
@@ -77,7 +77,7 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
     spread_m, typical_m = votes.spread_m(ranges), votes.typical_m(ranges)
     sizes = f"the UEs are about {spread_m:.3g} m from the BS, and ranges about {typical_m:.3g} m"
     among_ues = replace(ranges, bs_position=ranges.ue_positions.mean(axis=0))
-    if _is_possible(among_ues) and spread_m > typical_m:
+    if _is_possible(among_ues) and spread_m > 10 * votes.spread_m(among_ues):
         cause = f"bs_position seems to have another origin than the UEs' positions: {sizes}"
         return Suspect(cause, "Give every position in one frame")
     previews = [(each, _previewed(each, ranges)) for each in named_suspects(data)]

@@ -16,7 +16,7 @@ from .conventions import beyond_repair, convention_suspects
 from .geometry import has_glaring_lengths, impossible_lengths, length_suspects
 from .judge import Support, support
 from .profiles import is_polar, is_spiky
-from .suspect import HINTED, PROVEN, Suspect
+from .suspect import FITTED, HINTED, PROVEN, Suspect
 
 NEARLY_ALL, MOST, FEW = 0.85, 0.6, 0.4  # of the echoes
 MOST_MISTAKES = 3
@@ -113,13 +113,18 @@ def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
             continue
         with suppress(InputError):  # undone, the data is past some limit
             mended = _tried(suspect.undone(case.data))
-            is_convincing = mended.support.anchored and mended.support.explained >= MOST
-            needed = suspect.doubt * (1 if is_convincing else 2)
+            needed = suspect.doubt * (1 if _is_convincing(mended, case, suspect) else 2)
             if (margin := mended.support.nats - case.support.nats - needed) > widest:
                 best, widest = mended._replace(mistakes=(*case.mistakes, suspect)), margin
         if best and (suspect.doubt == PROVEN or (suspect.doubt == HINTED and _is_exact(best))):
             break
     return best
+
+
+def _is_convincing(mended: Case, given: Case, suspect: Suspect) -> bool:
+    if suspect.doubt >= FITTED and given.support.anchored and given.support.explained >= MOST:
+        return _is_exact(mended) and mended.support.surveyed  # phones can be fitted in many ways
+    return mended.support.anchored and mended.support.explained >= MOST
 
 
 def _given_up(case: Case, mistake: Suspect) -> Case:

@@ -58,7 +58,7 @@ def spread_m(ranges: Ranges) -> float:
 def step_m(ranges: Ranges) -> float:
     """UEs behind the targets have short ranges, but their errors are those of the whole scene."""
     size_m = typical_m(ranges)
-    return STEP * min(max(size_m, spread_m(ranges)), 4 * size_m)
+    return STEP * min(max(size_m, 0.7 * spread_m(ranges)), 3 * size_m)
 
 
 def agreement(ranges: Ranges) -> float:
@@ -75,7 +75,7 @@ def best_factor(ranges: Ranges, least: float, most: float) -> float:
 
 def best_bs_offset_m(ranges: Ranges, most_m: float) -> float:
     """What to take from each range of the BS, up to `most_m` either way."""
-    radii_m, circles_m = step_m(ranges) * np.arange(450), _circles_m(ranges)
+    radii_m, circles_m = np.arange(450.0, dtype=float) * step_m(ranges), _circles_m(ranges)
     offsets_m = circles_m[:, None] - radii_m
     is_near = abs(offsets_m) <= most_m
     if not is_near.any():
@@ -137,13 +137,13 @@ def _votes(
 
 def _links(ranges: Ranges, which: list[tuple[int, str]]) -> list[Link]:
     cell_m, heights_m = step_m(ranges) / CELLS_A_STEP, ranges.heights_m.tolist()
-    links = []
+    links, share = [], step_m(ranges) / (1.5 * typical_m(ranges))
     for ue, path in which:
         cells = np.clip(ranges.of(ue, path) / cell_m, 0, CELLS).astype(int)
         heard = np.bincount(cells, minlength=CELLS + 1)[:CELLS].astype(float)
-        # Echoes in a step: as if spread over 1.5 times the scene, or as in a cluster of reflections.
+        # Echoes in a step: spread over 1.5 typical ranges, or as in a cluster of reflections.
         nearby = np.convolve(heard, np.ones(len(DENSITY)), "same") - 2
-        by_chance = np.maximum(max(len(cells), 1) * STEP / 1.5, nearby / np.ptp(_LAGS))
+        by_chance = np.maximum(max(len(cells), 1) * share, nearby / np.ptp(_LAGS))
         table = np.log(MISSED + np.convolve(heard, DENSITY, "same") / by_chance, dtype=np.float32)
         place = complex(*(ranges.ue_positions[ue] - ranges.bs_position)[:2])
         links.append(Link(path, place, heights_m[0], heights_m[1 + ue], cell_m, table))
