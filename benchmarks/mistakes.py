@@ -1,6 +1,6 @@
 """How often `localize` names a mistake rightly, and how often it blames correct data.
 
-python benchmarks/mistakes.py [--scenes 30] [--traced FOLDER] [--walks FOLDER] [--measured FOLDER]
+python benchmarks/mistakes.py [--scenes 20] [--traced FOLDER] [--walks FOLDER] [--measured FOLDER]
 
 The folders add ray-traced scenes, as for traced.py, and those that hold walks.py and measured.py.
 Intervals are exact, at 95%.
@@ -256,8 +256,8 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--scenes", type=int, default=30, help="for each mistake")
-    parser.add_argument("--correct-scenes", type=int, default=200, help="for each simulated kind")
+    parser.add_argument("--scenes", type=int, default=20, help="for each mistake")
+    parser.add_argument("--correct-scenes", type=int, default=100, help="for each simulated kind")
     parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--phones", action="store_true", help="make the mistakes among phones")
     parser.add_argument("--only", default="", help="run the rows whose names hold this")
