@@ -44,7 +44,7 @@ def fit_over_background(
         rival = fit_link(
             band, response, reference, near=near, lead=lead, guesses=[blocked], most=len(fit.delays)
         )
-        if rival and rival.surprise(band) < fit.surprise(band):
+        if rival and len(rival.delays) < len(fit.delays) and not rival.is_diffuse:
             fit = rival
     is_echo = ~_is_shadow(fit, clutter)
     if is_modelled:

@@ -66,8 +66,10 @@ def believe(
     if is_change and (1 - zero.delay) % taps < 1 + MAIN_LOBE:
         # Between a background's first arrival and its peak, it is the background that changed.
         is_early |= is_new & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
+    if is_change and fit.reference is fit.band.path:
+        is_early |= np.abs(delays) < 1  # so near a copy is only a tilt of the gain across the band
     is_echo = is_new & ~is_early
-    floor = _floor_near_zero(fit, is_new | is_change, is_echo)
+    floor = _floor_near_zero(fit, is_new, is_echo)
     if is_change:
         doubt = doubt_at(fit.band, fit.reference, fit.delays)
         needed = doubt * fit.band.threshold * at_delays(floor, fit.delays)
@@ -85,7 +87,6 @@ def _floor_near_zero(fit: LinkFit, paths: Bools, is_echo: Bools) -> Floats:
     If one of them is no echo, or the floor is raised all round, they are residue after all.
     """
     is_near = paths & (np.abs(fit.delays) < MAIN_LOBE)
-    is_near[0] = False
     has_residue = fit.floor[0] > fit.noise or (is_near & ~is_echo).any()
     if not has_residue or is_echo[0] or fit.is_phase_only:
         return fit.floor
@@ -101,7 +102,7 @@ def _over_raised_floor(
     profile = band.tapered_profile(band.path.values, fit.residual_with(paths))
     # Gains that cancel can be far larger than anything in the data, so the profile must agree.
     energies = np.minimum(squared(fit.gains), at_delays(profile, fit.delays) / TAPER_LOSS)
-    stands_out = paths & ((level <= fit.noise) | (energies > band.threshold * level))
+    stands_out = paths & (energies > band.threshold * np.where(level > fit.noise, level, level / 3))
     deviations = deviations * np.sqrt(level / fit.noise)
     if paths[0] and level[0] > DIFFUSE * fit.noise:
         # The strongest echo lies in a diffuse stretch, as a person in a room makes. It speaks for

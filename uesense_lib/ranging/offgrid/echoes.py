@@ -96,8 +96,7 @@ def _over_background(
         copies = fit_link(shape, response, near=fit.origin, lead=0, most=len(fit.delays) + 4)
         margin = 0.0 if is_led_by_peak else band.threshold
         if copies and copies.surprise(band) + margin < fit.surprise(band):
-            # A copy within one tap is only a tilt of the gain across the band.
-            fit, is_new = copies, np.abs(copies.delays - copies.delays[0]) > 1
+            fit, is_new = copies, np.arange(len(copies.delays)) > 0
             energy = abs(fit.gains[0]) ** 2 if sent is None else None
             zero = Zero(fit.delays[0], fit.variances_from(0), energy)
     return replace(believe(fit, is_new, zero, extent, is_change=True), background=static)

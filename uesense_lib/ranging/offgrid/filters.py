@@ -15,6 +15,7 @@ from .band import shaped_band
 from .fit import LinkFit, fit_link
 from .solver.peaks import subtract_reference
 
+MOST_PATHS_IN_PHASE = 48  # each echo and its mirror image
 LARGEST_ECHO_ENERGY = 0.005  # of the link's, as seen in its phase: beyond this no path dominates
 
 
@@ -28,7 +29,7 @@ def fit_through_filter(plain: LinkFit, response: Complexes) -> LinkFit:
     rest = subtract_reference(band.path.values, values, band.omega, plain.origin)[0]
     if np.vdot(rest, rest).real > LARGEST_ECHO_ENERGY:
         return plain
-    fit = fit_link(band, response, near=plain.origin, most=max(2 * len(plain.delays), 48))
+    fit = fit_link(band, response, near=plain.origin, most=MOST_PATHS_IN_PHASE)
     if fit is None or fit.is_full:
         return plain
     is_late = fit.delays > fit.delays[0]

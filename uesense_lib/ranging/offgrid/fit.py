@@ -25,6 +25,7 @@ from .solver.pursuit import grow
 from .solver.sums import add_paths, interpolate, normalize
 
 MOST_PATHS = 160
+PATHS_A_PEAK = 3
 MOST_ROUNDS = 12
 MOST_WORK = 3e9  # two or three seconds
 PATIENCE = 4  # rounds, after which a raised floor must halve in each further one
@@ -182,11 +183,13 @@ def _pursue(
     profile = band.profile_of(by_path)
     noise, floor = levels(rest, profile, 0)
     peaks, heights = find_peaks(profile, band.threshold / 2 * floor, most)
-    cost, meter = np.inf, new_meter(MOST_WORK)
+    cost, room, meter = np.inf, len(delays) + PATHS_A_PEAK, new_meter(MOST_WORK)
     for rounds in range(1, MOST_ROUNDS + 1):
         share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
         problem = Problem(*tables, reference.series, band.path.series, share, gain, noise, meter)
-        fit = grow(problem, delays, peaks, heights, band.threshold * floor, most)
+        # Paths that no peak calls for could imitate any fault, so each peak may hide only so many.
+        room = min(most, room + PATHS_A_PEAK * len(peaks))
+        fit = grow(problem, delays, peaks, heights, band.threshold * floor, room)
         residual = rest.copy()
         subtracted, moved = np.array([0, fit.delays[0]]), np.array([gain, -fit.gains[0]])
         add_paths(residual, reference.values, band.omega, subtracted, moved)

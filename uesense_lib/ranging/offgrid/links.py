@@ -14,7 +14,7 @@ from .belief import Echoes
 from .echoes import find_echoes
 from .subcarriers import NONE, find_empty, find_interpolated, find_spikes
 
-MOST_REFITS = 3  # a large spike can hide a small one
+MOST_REFITS = 2  # a large spike can hide a small one
 
 
 @dataclass(frozen=True, eq=False)
