@@ -36,7 +36,9 @@ def test_json_has_the_fields_of_a_fix_and_the_names(capsys, method):
 def test_the_delay_of_the_bs_can_be_stated(capsys, monkeypatch, tmp_path):
     seen = []
     fix = ues.Fix(np.zeros((0, 2)), np.zeros((0, 2, 2)), np.ones(5, bool), np.zeros((5, 2)))
-    monkeypatch.setattr(localize, "localize", lambda data, _: seen.append(data) or fix)
+    monkeypatch.setattr(
+        localize, "mend_and_localize", lambda data, _: (seen.append(data) or data, fix)
+    )
     capture = ues.Capture([0, 0], np.ones((5, 2)), 1e5, np.ones(16), np.ones((5, 16)))
     dataclasses.replace(capture, bs_delay_s=1e-9).save(tmp_path / "scene.npz")
     for path in (RANGE_TABLE, tmp_path / "scene.npz"):
@@ -69,7 +71,7 @@ def test_a_table_in_degrees_gives_targets_in_metres_and_degrees(capsys, tmp_path
 def test_an_unknown_covariance_is_null(capsys, monkeypatch):
     covariances = np.array([[[np.inf, np.nan], [np.nan, 1]]])
     fix = ues.Fix(np.zeros((1, 2)), covariances, np.ones(5, bool), np.zeros((5, 2)), ["Look out"])
-    monkeypatch.setattr(localize, "localize", lambda *_: fix)
+    monkeypatch.setattr(localize, "mend_and_localize", lambda data, _: (data, fix))
     assert json.loads(run(capsys, RANGE_TABLE, "--json")[1])["covariances"] == [
         [[None, None], [None, 1]]
     ]

@@ -82,7 +82,7 @@ def test_a_noiseless_file_in_single_precision(method, tmp_path):
     assert_finds_the_targets(fix, TOLERANCE_M[method])
 
 
-@pytest.mark.parametrize("method", ["paper"])
+@pytest.mark.parametrize("method", ["joint", "paper"])
 def test_a_stated_cable_delay_is_taken_out_and_warnings_are_passed_on(method):
     clean = capture(ON_GRID[method])
     late = clean.bs_response * np.exp(-2j * np.pi * np.arange(1024) * 400e3 * 41e-9)
@@ -91,7 +91,7 @@ def test_a_stated_cable_delay_is_taken_out_and_warnings_are_passed_on(method):
     assert fix.warnings[0] == "a"
 
 
-@pytest.mark.parametrize("method", ["paper"])
+@pytest.mark.parametrize("method", ["joint", "paper"])
 def test_what_a_link_did_not_measure_is_left_out(method):
     clean = capture(ON_GRID[method])
     responses = clean.ue_responses.copy()

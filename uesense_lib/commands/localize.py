@@ -15,7 +15,7 @@ from .. import checks
 from ..basics import SPEED_OF_LIGHT_M_S, InputError
 from ..files import load
 from ..files.atomic import expanded, replacing
-from ..pipeline import METHODS, localize
+from ..pipeline import METHODS, mend_and_localize
 from ..records import BS, Capture, Fix, Ranges
 from ..report import anchor_name, describe_fix, in_degrees
 
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     data = load(arguments.file)
     if arguments.bs_delay_ns is not None:
         data = _calibrated(data, arguments.bs_delay_ns)
-    fix = localize(data, arguments.method)
+    data, fix = mend_and_localize(data, arguments.method)
     if arguments.plot:
         _save_plot(data, fix, arguments.plot)
     print(_as_json(data, fix) if arguments.json else describe_fix(data, fix))

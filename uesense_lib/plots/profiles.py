@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..basics import Bools
+from ..basics import Bools, Floats
 from ..ranging.offgrid import Profiles
 from ..records import BS, Ranges
 from ..report import anchor_name
@@ -19,8 +19,10 @@ _FLOOR_DB = -10
 _MOST_ROWS_NAMED = 24
 
 
-def plot_profiles(profiles: Mapping[int, Profiles], ranges: Ranges) -> Figure:
-    """A panel for each anchor in `profiles`, with its echoes in `ranges` marked."""
+def plot_profiles(
+    profiles: Mapping[int, Profiles], ranges: Ranges, floors_db: Mapping[int, Floats] | None = None
+) -> Figure:
+    """A panel for each anchor in `profiles`, with its echoes in `ranges` and any floor."""
     size = (WIDE[0], 0.4 + 1.7 * len(profiles))
     figure, panels = plt.subplots(len(profiles), squeeze=False, figsize=size, layout="constrained")
     for ax, (anchor, profile) in zip(panels[:, 0], profiles.items(), strict=True):
@@ -28,12 +30,14 @@ def plot_profiles(profiles: Mapping[int, Profiles], ranges: Ranges) -> Figure:
         ax.set(xlabel=f"{kind} range (m)", ylabel="dB above the noise")
         ax.set_title(_label(ranges, anchor), loc="left")
         if len(profile.range_m):
-            _plot_profile(ax, profile, ranges.of(anchor, kind).tolist())
+            _plot_profile(
+                ax, profile, ranges.of(anchor, kind).tolist(), (floors_db or {}).get(anchor)
+            )
         else:
             ax.text(0.5, 0.5, "heard nothing", ha="center", transform=ax.transAxes)
     entries = {line.get_label(): line for ax in panels[:, 0] for line in ax.lines}
     if entries:
-        figure.legend(entries.values(), map(str, entries), loc="outside upper center", ncols=3)
+        figure.legend(entries.values(), map(str, entries), loc="outside upper center", ncols=4)
     return figure
 
 
@@ -54,12 +58,18 @@ def plot_echoes(ranges: Ranges, explained: Bools, ax: Axes | None = None) -> Axe
     return ax
 
 
-def _plot_profile(ax: Axes, profile: Profiles, echoes_m: list[float]) -> None:
+def _plot_profile(
+    ax: Axes, profile: Profiles, echoes_m: list[float], floor_db: Floats | None
+) -> None:
     farthest_m = 1.15 * max(echoes_m, default=profile.range_m[-1] / 4)
-    shown = (profile.range_m > -farthest_m / 20) & (profile.range_m < farthest_m)
+    shown = (profile.range_m > -farthest_m / (20 if floor_db is None else 4)) & (
+        profile.range_m < farthest_m
+    )
     range_m = profile.range_m[shown]
     ax.plot(range_m, profile.before_db[shown], color=BEFORE, lw=1.6, label="before subtraction")
     ax.plot(range_m, profile.after_db[shown], color=AFTER, lw=0.8, label="after subtraction")
+    if floor_db is not None:
+        ax.plot(range_m, floor_db[shown], "--", color="black", lw=1.0, label="learnt floor")
     tops_db = np.interp(echoes_m, profile.range_m, profile.after_db)
     ax.plot(echoes_m, tops_db + 4, "v", color=ECHO, markersize=4, label="echo found")
     ax.set_ylim(bottom=_FLOOR_DB)

@@ -169,8 +169,10 @@ def unheard_circles(explanation: Explanation, floor_m: float) -> list[tuple]:
         if link != other and p > 0 and q > 0 and abs(offset) < abs(normal):
             for side in (1, -1):
                 way = normal / abs(normal) * np.exp(side * 1j * math.acos(offset / abs(normal)))
-                radius = p / (d - (u.conjugate() * way).real)
-                found.append((MISSED, radius, 0.1 + floor_m, math.log(1 - problem.detection)))
+                if (slack := d - (u.conjugate() * way).real) != 0:
+                    found.append(
+                        (MISSED, p / slack, 0.1 + floor_m, math.log(1 - problem.detection))
+                    )
     return found
 
 

@@ -49,6 +49,8 @@ class Tuning:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
+            if name in WORDS and isinstance(value, str):
+                value = vars(self)[name] = value.lower()
             if name in WORDS and value not in WORDS[name]:
                 raise InputError(f"{name}: expected one of {WORDS[name]}, got {value!r}")
             if name not in WORDS and not (isinstance(value, Real) and 0 < float(value) < math.inf):

@@ -14,6 +14,6 @@ Read it in the order that the data flows:
 """
 
 from .ranges import offgrid_ranges
-from .views import Paths, Profiles, delay_profiles, estimate_paths
+from .views import Paths, Profiles, delay_floor, delay_profiles, estimate_paths
 
-__all__ = ["Paths", "Profiles", "delay_profiles", "estimate_paths", "offgrid_ranges"]
+__all__ = ["Paths", "Profiles", "delay_floor", "delay_profiles", "estimate_paths", "offgrid_ranges"]

@@ -107,7 +107,7 @@ def _over_raised_floor(
     if paths[0] and level[0] > DIFFUSE * fit.noise:
         # The strongest echo lies in a diffuse stretch, as a person in a room makes. It speaks for
         # the whole stretch, if it clears the quiet part of it.
-        quiet = np.quantile(profile[floor > DIFFUSE * fit.noise], 0.25) / np.log(4 / 3)
+        quiet = np.quantile(profile[profile >= min(fit.noise, profile.max())], 0.25) / np.log(4 / 3)
         stands_out[0] = energies[0] > band.threshold * min(quiet, level[0])
         deviations[0] = np.hypot(deviations[0], _spread_of_rivals(fit))
     return stands_out, deviations

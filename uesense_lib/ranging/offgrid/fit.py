@@ -26,6 +26,7 @@ from .solver.sums import add_paths, interpolate, normalize
 
 MOST_PATHS = 160
 PATHS_A_PEAK = 3
+CROWD = 16  # paths: so many, and one for every four pilots, can imitate anything
 MOST_ROUNDS = 12
 MOST_WORK = 3e9  # two or three seconds
 PATIENCE = 4  # rounds, after which a raised floor must halve in each further one
@@ -122,10 +123,10 @@ def fit_link(
     if not amplitude:
         return None
     start = _Start(band, reference, amplitude, *_place_reference(band, reference, values, near))
-    freedom = band.pilot_count // 3  # so many paths can imitate anything
+    freedom = max(band.pilot_count // 4, min(band.pilot_count // 3, CROWD))
     options = (lead, np.array([0.0, *guesses]), min(most, freedom), lowest_noise)
     fit = _pursue(start, *options)
-    is_overfitted = len(fit.delays) == freedom > LOCAL_TAPS // 3
+    is_overfitted = len(fit.delays) == freedom >= CROWD
     if is_overfitted or (fit.is_diffuse and not fit.is_full):
         # Paths fitted to something diffuse lower its level, which lets in more of them.
         # So fit again, and hold the floor at the level that was there before any.

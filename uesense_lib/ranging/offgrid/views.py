@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from ...basics import Complexes, Floats, InputError
 from ...records import BS, Capture
 from .band import FEWEST_SUBCARRIERS, band_of
-from .belief import FINEST_DEVIATION
+from .belief import FINEST_DEVIATION, Echoes
 from .fit import fit_link
-from .links import links_of, listen
-from .solver.sums import add_delayed, add_paths
+from .floor import at_delays
+from .links import Link, links_of, listen
 
 PROFILE_CELLS_PER_TAP = 4
 
@@ -72,30 +72,48 @@ def delay_profiles(capture: Capture, anchor: int) -> Profiles:
     """The Hann-tapered delay profile of the BS's link (`anchor` -1) or of one UE's downlink.
 
     `range_m` is on the scale of that anchor's rows in `offgrid_ranges`, one-way at the BS and
-    excess at a UE, and starts a little before zero. "After" is less everything that was fitted
-    but is no echo: the background, the direct path, leakage. Empty if the link heard nothing.
+    excess at a UE, and starts a little before zero. "After" is less the background, the direct
+    path and leakage. Where echoes are copies of the background, both are correlated with it, which
+    gathers each copy into one peak. Empty if the link heard nothing.
     """
+    link, echoes = _listen_to(capture, anchor)
+    if echoes is None:
+        return Profiles(np.empty(0), np.empty(0), np.empty(0))
+    fit, band, taps = echoes.fit, echoes.fit.band, _axis(echoes)
+    before = link.response[band.subcarriers] / fit.amplitude * np.exp(1j * band.omega * fit.origin)
+    to_start = np.exp(1j * band.omega * (echoes.zero.delay + taps[0]))
+    power = [
+        band.tapered_profile(band.path.values, values * to_start, PROFILE_CELLS_PER_TAP)
+        for values in (before, fit.residual_with(echoes.is_new))
+    ]
+    before_db, after_db = 10 * np.log10(np.maximum(np.array(power) / fit.noise, 1e-6))
+    return Profiles(taps * link.tap_m(band), before_db, after_db)
+
+
+def delay_floor(capture: Capture, anchor: int) -> Floats:
+    """The floor that was learnt for that link, in dB above its noise, at the profile's ranges.
+
+    It is the mean level of whatever is no echo, and an echo must stand about 12 dB over it.
+    """
+    echoes = _listen_to(capture, anchor)[1]
+    if echoes is None:
+        return np.empty(0)
+    return 10 * np.log10(
+        at_delays(echoes.floor, echoes.zero.delay + _axis(echoes)) / echoes.fit.noise
+    )
+
+
+def _listen_to(capture: Capture, anchor: int) -> tuple[Link, Echoes | None]:
     ues = len(capture.ue_responses)
     if anchor not in range(BS, ues):
         raise InputError(f"anchor: expected {BS} for the BS or 0 to {ues - 1}, got {anchor!r}")
-    link = next(link for link in links_of(capture) if link.anchor == anchor)
-    link, echoes = listen(link)
-    if echoes is None:
-        return Profiles(np.empty(0), np.empty(0), np.empty(0))
-    fit, band = echoes.fit, echoes.fit.band
-    start = echoes.zero.delay - band.taps // 16
-    before, after = np.zeros_like(fit.residual), np.zeros_like(fit.residual)
-    values = link.response[band.subcarriers] / fit.amplitude
-    add_delayed(before, values, band.omega, -fit.origin - start, 1 + 0j)
-    add_delayed(after, fit.residual, band.omega, -start, 1 + 0j)
-    delays, gains = fit.delays[echoes.is_new] - start, fit.gains[echoes.is_new]
-    add_paths(after, band.path.values, band.omega, delays, gains)
-    power = [
-        band.tapered_profile(band.path.values, x, PROFILE_CELLS_PER_TAP) for x in (before, after)
-    ]
-    before_db, after_db = 10 * np.log10(np.maximum(np.array(power) / fit.noise, 1e-6))
-    taps = np.arange(len(before_db)) / PROFILE_CELLS_PER_TAP - band.taps // 16
-    return Profiles(taps * link.tap_m(band), before_db, after_db)
+    return listen(next(link for link in links_of(capture) if link.anchor == anchor))
+
+
+def _axis(echoes: Echoes) -> Floats:
+    """A profile's delays, in taps after zero."""
+    taps = echoes.fit.band.taps
+    return np.arange(taps * PROFILE_CELLS_PER_TAP) / PROFILE_CELLS_PER_TAP - taps // 16
 
 
 def _vector(name: str, values: ArrayLike) -> Complexes:
