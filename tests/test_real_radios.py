@@ -94,7 +94,7 @@ def test_deviations_cover_what_the_radio_adds():
         errors_m = abs(excess_m - ranges.range_m[rows, None]).min(axis=1)
         scores += list(errors_m / ranges.accuracy_m[rows])
     assert len(scores) > 80
-    assert 0.15 < np.median(scores) < 1  # 0.67 would be exact; a raised floor errs on the wide side
+    assert 0.3 < np.median(scores) < 1  # 0.67 for a Gaussian
     assert np.mean(np.array(scores) < 3) > 0.9
 
 

@@ -10,7 +10,7 @@ from .background import fit_over_background
 from .band import Band, shaped_band
 from .belief import LEAKAGE_RESIDUE, Echoes, Zero, believe
 from .filters import fit_through_filter
-from .fit import MOST_PATHS, LinkFit, fit_link
+from .fit import CROWD, MOST_PATHS, LinkFit, fit_link
 from .floor import MAIN_LOBE
 from .solver.sums import squared
 
@@ -93,7 +93,8 @@ def _over_background(
     is_led_by_peak = lead < MAIN_LOBE
     if len(clutter.delays) > 1 and (is_led_by_peak or sent is None):
         shape = shaped_band(band.subcarriers, fit.reference.values)
-        copies = fit_link(shape, response, near=fit.origin, lead=0, most=len(fit.delays) + 4)
+        most = len(fit.delays) + CROWD
+        copies = fit_link(shape, response, near=fit.origin, lead=0, most=most, is_wide=True)
         margin = 0.0 if is_led_by_peak else band.threshold
         if copies and copies.surprise(band) + margin < fit.surprise(band):
             fit, is_new = copies, np.arange(len(copies.delays)) > 0

@@ -110,12 +110,14 @@ def fit_link(
     guesses: Sequence[float] = (),
     most: int = MOST_PATHS,
     lowest_noise: float = LOWEST_NOISE,
+    is_wide: bool = False,
 ) -> LinkFit | None:
     """Fit `reference` (default: one path) and up to `most` paths in all. None if all is silent.
 
     near: the delay at which to seek the reference; by default anywhere.
     lead: how many taps before the reference's peak a path can arrive, if that is known.
     guesses: delays, after the reference's, of paths to begin with.
+    is_wide: the band's own path is a whole background, so each echo looks diffuse until fitted.
     """
     reference = reference or band.path
     values = response[band.subcarriers].astype(complex)
@@ -130,7 +132,7 @@ def fit_link(
     if is_overfitted or (fit.is_diffuse and not fit.is_full):
         # Paths fitted to something diffuse lower its level, which lets in more of them.
         # So fit again, and hold the floor at the level that was there before any.
-        profile = band.tapered_profile(band.path.values, start.rest)
+        profile = band.tapered_profile(band.path.values, fit.residual if is_wide else start.rest)
         held = maximum_filter1d(local_medians(band, profile, fit.noise), LOCAL_TAPS, mode="wrap")
         fit = _pursue(start, *options, held=held)
     is_silent = len(fit.delays) == 1 and abs(start.gain) ** 2 < band.threshold * fit.noise

@@ -58,11 +58,11 @@ def mirrored_floor(
     early = np.convolve(profile[-lags], window, "valid")
     if nearest and early.max() < MIRROR_RAISED * noise:
         return floor
-    # An early peak with nothing opposite is no residue, and must not hide itself from the fit.
-    floor[-np.arange(reach)] = np.minimum(early, np.convolve(profile[lags], window, "valid"))
-    floor[:reach] = early
+    floor[:reach] = floor[-np.arange(reach)] = early
     if reference is band.path:
         return floor
+    # Where the direct path is blocked, a real echo can come first. It has nothing opposite.
+    floor[-np.arange(1, reach)] = np.minimum(early, np.convolve(profile[lags], window, "valid"))[1:]
     shares = squared(band.impulse_response(reference.values))  # each of its paths has a residue
     return np.maximum(
         floor, fft.irfft(fft.rfft(floor) * fft.rfft(shares / shares.sum()), band.taps)

@@ -12,6 +12,7 @@ from .belief import FINEST_DEVIATION, Echoes
 from .fit import fit_link
 from .floor import at_delays
 from .links import Link, links_of, listen
+from .solver.sums import add_paths
 
 PROFILE_CELLS_PER_TAP = 4
 
@@ -73,18 +74,23 @@ def delay_profiles(capture: Capture, anchor: int) -> Profiles:
 
     `range_m` is on the scale of that anchor's rows in `offgrid_ranges`, one-way at the BS and
     excess at a UE, and starts a little before zero. "After" is less the background, the direct
-    path and leakage. Where echoes are copies of the background, both are correlated with it, which
-    gathers each copy into one peak. Empty if the link heard nothing.
+    path and leakage. Where echoes are copies of the background, each is gathered into one sharp
+    peak. Empty if the link heard nothing.
     """
     link, echoes = _listen_to(capture, anchor)
-    if echoes is None:
+    if echoes is None or link.band is None:
         return Profiles(np.empty(0), np.empty(0), np.empty(0))
-    fit, band, taps = echoes.fit, echoes.fit.band, _axis(echoes)
+    fit, band, taps = echoes.fit, link.band, _axis(echoes)
     before = link.response[band.subcarriers] / fit.amplitude * np.exp(1j * band.omega * fit.origin)
+    pilots = np.where(band.used, band.path.values, 1)
+    after = fit.residual * (fit.band.path.values / pilots).conj()
+    add_paths(
+        after, band.path.values, band.omega, fit.delays[echoes.is_new], fit.gains[echoes.is_new]
+    )
     to_start = np.exp(1j * band.omega * (echoes.zero.delay + taps[0]))
     power = [
         band.tapered_profile(band.path.values, values * to_start, PROFILE_CELLS_PER_TAP)
-        for values in (before, fit.residual_with(echoes.is_new))
+        for values in (before, after)
     ]
     before_db, after_db = 10 * np.log10(np.maximum(np.array(power) / fit.noise, 1e-6))
     return Profiles(taps * link.tap_m(band), before_db, after_db)
