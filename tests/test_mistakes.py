@@ -8,8 +8,11 @@ import pytest
 
 import uesense_lib as ues
 from uesense_lib.basics import SPEED_OF_LIGHT_M_S as C
+from uesense_lib.diagnosis import inquiry
 from uesense_lib.diagnosis.conventions import convention_suspects
+from uesense_lib.locating.joint import estimator
 from uesense_lib.pipeline import mend_and_localize
+from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.samples import SCENES
 from uesense_lib.simulate import Setup, Trial
 from uesense_lib.study.traced import traced_capture
@@ -243,6 +246,49 @@ def test_correct_captures_are_left_alone(name):
         given = Trial(SETUPS[name], 6, index).capture
         data, fix = mend_and_localize(given, "joint")
         assert data is given and not diagnoses(fix)
+
+
+FEW_GOOD = PHYSICAL.replace(targets=3, effective_ues=4, ineffective_ues=2)
+
+
+@pytest.mark.parametrize(("index", "delay_ns"), [(0, 5), (4, 5), (28, 40), (11, -150)])
+def test_a_cable_is_measured_where_few_ues_are_good(index, delay_ns):
+    trial = Trial(FEW_GOOD, 101, index)
+    ramp = np.exp(-2j * np.pi * np.arange(1024) * 240e3 * delay_ns * 1e-9)
+    given = replace(trial.capture, bs_response=trial.capture.bs_response * ramp)
+    mended, fix = mend_and_localize(given, "joint")
+    assert 1e9 * mended.bs_delay_s == pytest.approx(delay_ns, abs=1)
+    assert miss_m(fix, trial.scene.targets) < 1
+
+
+@pytest.mark.parametrize("index", [0, 1, 12])
+def test_the_spacing_is_measured_where_few_ues_are_good(index):
+    given = replace(Trial(FEW_GOOD, 101, index).capture, subcarrier_spacing_hz=1.3 * 240e3)
+    mended, _ = mend_and_localize(given, "joint")
+    assert mended.subcarrier_spacing_hz == pytest.approx(240e3, rel=0.01)
+
+
+@pytest.mark.parametrize("index", [17, 155])
+def test_a_table_from_phones_that_looks_coarse_is_left_alone(index):
+    trial = Trial(SETUPS["phones"].replace(targets=3), 101, index)
+    found = offgrid_ranges(trial.capture)
+    direct_m = np.append(np.linalg.norm(trial.scene.ues - trial.scene.bs, axis=1), 0)
+    path = np.where(found.anchor < 0, "own", "bistatic")
+    range_m = found.range_m + direct_m[found.anchor]
+    given = ues.Ranges(found.bs_position, found.ue_positions, found.anchor, path, range_m)
+    assert not diagnoses(ues.localize(given))
+
+
+def test_a_fix_that_was_cut_short_is_retried_only_for_a_proven_mistake(monkeypatch):
+    fixes = []
+
+    def cut_short(ranges):
+        fixes.append(replace(estimator.locate_jointly(ranges), warnings=[estimator.CUT_SHORT]))
+        return fixes[-1]
+
+    monkeypatch.setattr(inquiry, "locate_jointly", cut_short)
+    assert ues.localize(late(25e-9)).warnings == [estimator.CUT_SHORT] and len(fixes) == 1
+    assert "divided out" in ues.localize(UNDONE["divided out"]()).warnings[0]
 
 
 @pytest.mark.parametrize("size", [0.5, 30])

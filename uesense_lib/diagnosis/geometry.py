@@ -9,7 +9,7 @@ import numpy as np
 
 from ..basics import SPEED_OF_LIGHT_M_S, InputError
 from ..locating.joint import locate_jointly
-from ..records import BS, Capture, Ranges
+from ..records import BS, Capture, Fix, Ranges
 from . import votes
 from .judge import misses
 from .lengths import (
@@ -31,7 +31,9 @@ UNEVEN, CROWD = 0.3, 16  # the lists' deviation in length over their mean, and t
 MOST_SHUFFLED = 16  # UEs: the search grows with their square
 
 
-def length_suspects(data: Capture | Ranges, ranges: Ranges, is_slight: bool) -> Iterator[Suspect]:
+def length_suspects(
+    data: Capture | Ranges, ranges: Ranges, fix: Fix, is_slight: bool
+) -> Iterator[Suspect]:
     """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
     if not _can_vote(ranges):
         return
@@ -46,11 +48,16 @@ def length_suspects(data: Capture | Ranges, ranges: Ranges, is_slight: bool) -> 
         given = max(given, named[0][0])
     if is_among_walls:
         return  # some number always lines up a few clusters of reflections
-    fitted = [(_promise(ranges, each), make) for each, make in _fitted(data, ranges, is_slight)]
-    fitted.sort(key=lambda pair: -pair[0])
+    fitted = [
+        (_promise(ranges, each), each, make) for each, make in _fitted(data, ranges, fix, is_slight)
+    ]
     # Phones, which are what a slight mistake looks like, always leave a number something to gain.
-    least = max(given + CLOSE_NATS * (1 + is_slight), fitted[0][0] - CLOSE_NATS)
-    yield from (make() for nats, make in fitted[:MOST_TRIED] if nats > least)
+    least = max(given + CLOSE_NATS * (1 + is_slight), max(each[0] for each in fitted) - CLOSE_NATS)
+    # With few good UEs, the votes estimate a number well but cannot vouch for it.
+    least_hope = least - CLOSE_NATS * (1 if is_slight else 2)
+    for nats, rough, make in fitted:
+        if nats > least or (rough.is_long_shot and nats > least_hope):
+            yield make()._replace(is_long_shot=nats <= least)
 
 
 def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
@@ -93,7 +100,7 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
 
 
 def _fitted(
-    data: Capture | Ranges, ranges: Ranges, is_slight: bool
+    data: Capture | Ranges, ranges: Ranges, fix: Fix, is_slight: bool
 ) -> Iterator[tuple[Suspect, Callable[[], Suspect]]]:
     """Each suspect as the votes estimate it, and how to make it exact, which may take a fix."""
     least, most = (1 - SLIGHT, 1 + SLIGHT) if is_slight else np.divide(USUAL_REACH, _reach(ranges))
@@ -101,10 +108,13 @@ def _fitted(
     yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor)
     if not _is_possible(ranges):
         return
+    rescaled = wrong_factor(data, _factor_left(ranges, fix))._replace(is_long_shot=True)
+    yield rescaled, lambda: rescaled
     offset_m = votes.best_bs_offset_m(
         ranges, SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
     )
-    yield wrong_bs_offset(data, offset_m), partial(_refined_offset, data, ranges, offset_m)
+    late = wrong_bs_offset(data, offset_m)._replace(is_long_shot=True)
+    yield late, partial(_refined_offset, data, ranges, offset_m)
     if is_slight:
         return
     for at_bs_too in (True, False) if isinstance(data, Ranges) else ():
@@ -174,15 +184,19 @@ def _for_voting(data: Capture | Ranges, ranges: Ranges) -> Ranges:
 
 
 def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Suspect:
-    """A fix on ranges that are nearly right moves the UEs by what is left of the mistake."""
     if nearly := _previewed(wrong_factor(data, factor), ranges):
-        fix, bs = locate_jointly(nearly), ranges.bs_position[:2]
-        reported, placed = (
-            ues[fix.ue_trusted, :2] - bs for ues in (ranges.ue_positions, fix.ue_positions)
-        )
-        if placed.any():
-            factor *= float((reported * placed).sum() / (placed * placed).sum())
+        factor *= _factor_left(ranges, locate_jointly(nearly))
     return wrong_factor(data, factor)
+
+
+def _factor_left(ranges: Ranges, fix: Fix) -> float:
+    """Ranges on a wrong scale still fit each other, with the UEs moved to that scale."""
+    reported_m, placed_m = (
+        np.hypot(*(ues[:, :2] - ranges.bs_position[:2]).T)
+        for ues in (ranges.ue_positions, fix.ue_positions)
+    )
+    moved = (placed_m != reported_m) & (placed_m * reported_m > 0)
+    return float(np.median(reported_m[moved] / placed_m[moved])) if moved.any() else 1.0
 
 
 def _refined_offset(data: Capture | Ranges, ranges: Ranges, offset_m: float) -> Suspect:

@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics import InputError
 from ..locating.joint import locate_jointly
+from ..locating.joint.estimator import CUT_SHORT
+from ..locating.joint.model import PHONE_M
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Capture, Fix, Ranges
 from ..status import working_on
@@ -61,7 +64,7 @@ def _tried(data: Capture | Ranges) -> Case:
 
 def diagnosed(case: Case) -> Case:
     """The same case if it makes sense or no cause is found, and otherwise the mended one."""
-    if _is_exact(case) and case.support.surveyed:
+    if _is_flawless(case):
         return case
     with working_on("looking for a mistake in the data"):
         lost = None
@@ -90,13 +93,15 @@ def _suspects(case: Case, has_echoes: bool) -> Iterator[Suspect]:
     data, given = case.data, case.support
     is_sound = given.nats >= SOUND_NATS and given.anchored and given.heard_at_bs > MOST
     is_among_reflections = is_sound and given.explained < FEW
+    # After a search that was cut short, each guess would take as long again.
+    may_guess = not is_among_reflections and CUT_SHORT not in case.fix.warnings
     if isinstance(data, Capture) and not _is_exact(case):
         for suspect in convention_suspects(data):
-            if suspect.doubt == PROVEN or not is_among_reflections:
+            if suspect.doubt == PROVEN or may_guess:
                 yield suspect
-    if has_echoes and not is_among_reflections:
+    if has_echoes and may_guess:
         is_slight = _is_exact(case) or (is_sound and given.surveyed)
-        yield from length_suspects(data, case.ranges, is_slight)
+        yield from length_suspects(data, case.ranges, case.fix, is_slight)
 
 
 def _is_exact(case: Case) -> bool:
@@ -106,25 +111,44 @@ def _is_exact(case: Case) -> bool:
     return given.exact >= NEARLY_ALL and given.heard_at_bs > MOST and given.anchored and is_telling
 
 
+def _is_flawless(case: Case) -> bool:
+    return _is_exact(case) and case.support.surveyed
+
+
 def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
-    best, widest = None, 0.0
+    best, widest, to_beat = None, 0.0, cache(lambda: _nats_if_correct(case))
     for suspect in suspects:
         if suspect.remedy in {mistake.remedy for mistake in case.mistakes}:
             continue
         with suppress(InputError):  # undone, the data is past some limit
             mended = _tried(suspect.undone(case.data))
-            needed = suspect.doubt * (1 if _is_convincing(mended, case, suspect) else 2)
-            if (margin := mended.support.nats - case.support.nats - needed) > widest:
+            left = mended.support.nats - _needed_nats(mended, case.support, suspect)
+            if left > case.support.nats and (margin := left - to_beat()) > widest:
                 best, widest = mended._replace(mistakes=(*case.mistakes, suspect)), margin
         if best and (suspect.doubt == PROVEN or (suspect.doubt == HINTED and _is_exact(best))):
             break
     return best
 
 
-def _is_convincing(mended: Case, given: Case, suspect: Suspect) -> bool:
-    if suspect.doubt >= FITTED and given.support.anchored and given.support.explained >= MOST:
-        return _is_exact(mended) and mended.support.surveyed  # phones can be fitted in many ways
-    return mended.support.anchored and mended.support.explained >= MOST
+def _nats_if_correct(case: Case) -> float:
+    """Where no accuracy is stated, a fix may have taken phones' errors for coarse ranges."""
+    if case.ranges.accuracy_m is not None or case.ranges.ue_accuracy_m is not None:
+        return case.support.nats
+    phones = replace(case.ranges, ue_accuracy_m=np.full(len(case.ranges.ue_positions), PHONE_M))
+    return max(case.support.nats, _tried(phones).support.nats)
+
+
+def _needed_nats(mended: Case, given: Support, suspect: Suspect) -> float:
+    """The less convincing the mended fix, the more it has to gain."""
+    if _is_flawless(mended):
+        return suspect.doubt * (0.85 if suspect.is_long_shot else 0.65)
+    if suspect.is_long_shot:
+        return np.inf
+    was_fair, is_fair = (
+        each.anchored and each.explained >= MOST for each in (given, mended.support)
+    )
+    is_bent = was_fair and suspect.doubt >= FITTED  # phones can be fitted in many ways
+    return suspect.doubt * (1 if is_fair and not is_bent else 2)
 
 
 def _given_up(case: Case, mistake: Suspect) -> Case:

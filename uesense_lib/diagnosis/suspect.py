@@ -21,6 +21,7 @@ class Suspect(NamedTuple):
     undo: Callable[[Any], Any] | None = None  # from the data to what was meant, if that can be had
     change: str = ""  # what `undo` does
     doubt: float = NAMED
+    is_long_shot: bool = False  # the votes may not back it, and then only a flawless fix can
 
     def undone(self, data: Data) -> Data:
         return self.undo(data) if self.undo else data
