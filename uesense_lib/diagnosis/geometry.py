@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ..basics import SPEED_OF_LIGHT_M_S, InputError
+from ..basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ..locating.joint import locate_jointly
 from ..records import BS, Capture, Fix, Ranges
 from . import votes
-from .judge import misses
+from .judge import ENOUGH_UES, misses
 from .lengths import (
     named_suspects,
     wrong_bs_offset,
@@ -39,7 +39,8 @@ def length_suspects(
         return
     ranges, is_possible = _for_voting(data, ranges), _is_possible(ranges)
     is_among_walls = is_possible and _is_among_walls(ranges)
-    given = max(votes.agreement(ranges), LEAST_NATS) if is_possible else -np.inf
+    as_given = votes.agreement(ranges) if is_possible else -np.inf
+    given = max(as_given, LEAST_NATS) if is_possible else -np.inf
     if not is_slight:
         named = [(_promise(ranges, each), each) for each in named_suspects(data)]
         named.sort(key=lambda pair: -pair[0])
@@ -49,15 +50,18 @@ def length_suspects(
     if is_among_walls:
         return  # some number always lines up a few clusters of reflections
     fitted = [
-        (_promise(ranges, each), each, make) for each, make in _fitted(data, ranges, fix, is_slight)
+        (_promise(ranges, each), each, make) for each, make in _fitted(data, ranges, is_slight)
     ]
     # Phones, which are what a slight mistake looks like, always leave a number something to gain.
     least = max(given + CLOSE_NATS * (1 + is_slight), max(each[0] for each in fitted) - CLOSE_NATS)
     # With few good UEs, the votes estimate a number well but cannot vouch for it.
-    least_hope = least - CLOSE_NATS * (1 if is_slight else 2)
+    least_hope = max(as_given + CLOSE_NATS / 2 * (1 + is_slight), least - 2 * CLOSE_NATS)
     for nats, rough, make in fitted:
         if nats > least or (rough.is_long_shot and nats > least_hope):
             yield make()._replace(is_long_shot=nats <= least)
+    factor = float(np.median(scales := _scales(ranges, fix)))
+    if (abs(scales / factor - 1) < votes.STEP).sum() >= ENOUGH_UES and abs(factor - 1) > votes.STEP:
+        yield wrong_factor(data, factor)._replace(is_long_shot=True)
 
 
 def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
@@ -100,7 +104,7 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
 
 
 def _fitted(
-    data: Capture | Ranges, ranges: Ranges, fix: Fix, is_slight: bool
+    data: Capture | Ranges, ranges: Ranges, is_slight: bool
 ) -> Iterator[tuple[Suspect, Callable[[], Suspect]]]:
     """Each suspect as the votes estimate it, and how to make it exact, which may take a fix."""
     least, most = (1 - SLIGHT, 1 + SLIGHT) if is_slight else np.divide(USUAL_REACH, _reach(ranges))
@@ -108,8 +112,6 @@ def _fitted(
     yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor)
     if not _is_possible(ranges):
         return
-    rescaled = wrong_factor(data, _factor_left(ranges, fix))._replace(is_long_shot=True)
-    yield rescaled, lambda: rescaled
     offset_m = votes.best_bs_offset_m(
         ranges, SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
     )
@@ -185,18 +187,18 @@ def _for_voting(data: Capture | Ranges, ranges: Ranges) -> Ranges:
 
 def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Suspect:
     if nearly := _previewed(wrong_factor(data, factor), ranges):
-        factor *= _factor_left(ranges, locate_jointly(nearly))
+        factor *= float(np.median(_scales(ranges, locate_jointly(nearly))))
     return wrong_factor(data, factor)
 
 
-def _factor_left(ranges: Ranges, fix: Fix) -> float:
-    """Ranges on a wrong scale still fit each other, with the UEs moved to that scale."""
+def _scales(ranges: Ranges, fix: Fix) -> Floats:
+    """The factor that each moved UE asks for: ranges on a wrong scale move them all to it."""
     reported_m, placed_m = (
         np.hypot(*(ues[:, :2] - ranges.bs_position[:2]).T)
         for ues in (ranges.ue_positions, fix.ue_positions)
     )
     moved = (placed_m != reported_m) & (placed_m * reported_m > 0)
-    return float(np.median(reported_m[moved] / placed_m[moved])) if moved.any() else 1.0
+    return reported_m[moved] / placed_m[moved] if moved.any() else np.ones(1)
 
 
 def _refined_offset(data: Capture | Ranges, ranges: Ranges, offset_m: float) -> Suspect:
