@@ -222,6 +222,14 @@ def test_leakage_is_no_target(rng, leakage):
     assert round_trips(channel(leakage + ECHOES, rng) + noise(rng)) == near(DELAYS)
 
 
+@pytest.mark.parametrize("cable", [3.3, 40.0])
+@pytest.mark.parametrize("leakage_takes_cable", [False, True])
+def test_a_stated_cable_is_taken_out(rng, cable, leakage_takes_cable):
+    leakage = channel([(0, 80)], rng, cable * leakage_takes_cable)
+    link = leakage + channel(ECHOES, rng, cable) + noise(rng)
+    assert round_trips(link, bs_delay_s=cable * TAP_S) == near(DELAYS)
+
+
 def roll_off(depth=0.3, share=0.1):
     edge = np.clip((np.abs(np.linspace(-1, 1, N)) - 1 + share) / share, 0, 1)
     return 1 - depth * np.sin(np.pi / 2 * edge) ** 2

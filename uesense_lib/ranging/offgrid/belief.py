@@ -51,24 +51,18 @@ def believe(
 
     `is_change` says that the fit's reference is a background.
     """
-    taps = fit.band.taps
-    margin = max(0.02 * taps, min(8, taps / 4))  # the end of the axis is really just before zero
-    delays = (fit.delays - zero.delay + margin) % taps - margin
+    delays = _after_zero(fit, zero)
     deviations = np.sqrt(np.maximum(zero.variances, FINEST_DEVIATION**2))
     if zero.direct_energy is None:
         at_zero = np.abs(delays) < LEAKAGE_DELAY + 3 * deviations
         if at_zero.any():
             is_new = is_new & ~at_zero & (np.abs(delays) > LEAKAGE_RESIDUE)
-        elif not is_change:
-            delays %= taps  # nothing strong lies at zero, so nothing can have spread before it
+        elif not is_change and _cable(fit, zero) < LEAKAGE_DELAY:
+            delays %= fit.band.taps  # nothing strong lies at zero to have spread before it
     # Very near the direct path, an echo fits almost as well before it as after it.
-    is_early = is_new & (delays < -3 * deviations)
-    if is_change and (1 - zero.delay) % taps < 1 + MAIN_LOBE:
-        # Between a background's first arrival and its peak, it is the background that changed.
-        is_early |= is_new & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
-    if is_change and fit.reference is fit.band.path:
-        is_early |= np.abs(delays) < 1  # so near a copy is only a tilt of the gain across the band
-    is_echo = is_new & ~is_early
+    is_echo = is_new & (delays >= -3 * deviations)
+    if is_change:
+        is_echo &= ~_is_drift(fit, zero, delays, deviations)
     floor = _floor_near_zero(fit, is_new, is_echo)
     if is_change:
         doubt = doubt_at(fit.band, fit.reference, fit.delays)
@@ -79,6 +73,30 @@ def believe(
     deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
     columns = merge_clusters(fit, is_echo, np.abs(delays), deviations, extent)
     return Echoes(*columns, zero, fit, is_new, floor)
+
+
+def _cable(fit: LinkFit, zero: Zero) -> float:
+    """The taps by which a monostatic link is late. Leakage can skip the cable, and come sooner."""
+    if zero.direct_energy is not None:
+        return 0.0
+    taps = fit.band.taps
+    return max((fit.origin + zero.delay + taps / 2) % taps - taps / 2, 0.0)
+
+
+def _after_zero(fit: LinkFit, zero: Zero) -> Floats:
+    """Each path's delay after `zero`. The end of the axis counts as just before it."""
+    taps = fit.band.taps
+    margin = max(0.02 * taps, min(8, taps / 4)) + _cable(fit, zero)
+    return (fit.delays - zero.delay + margin) % taps - margin
+
+
+def _is_drift(fit: LinkFit, zero: Zero, delays: Floats, deviations: Floats) -> Bools:
+    """Which paths are rather a change in the background's own first peak."""
+    is_led_by_peak = (1 - zero.delay) % fit.band.taps < 1 + MAIN_LOBE
+    is_on_rising_edge = is_led_by_peak & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
+    # A copy within one tap is only a tilt of the gain across the band.
+    is_tilt = (fit.reference is fit.band.path) & (np.abs(delays) < 1)
+    return is_on_rising_edge | is_tilt
 
 
 def _floor_near_zero(fit: LinkFit, paths: Bools, is_echo: Bools) -> Floats:

@@ -18,6 +18,7 @@ def merge_clusters(
 
     A blur is a run of paths that all but coincide, with large gains that cancel. Least squares
     arrives there when several echoes are too close to resolve; its gains mean nothing.
+    Paths within `extent` taps of a run's first are one large target, and are merged too.
     """
     order = delays.argsort()
     rows = order[is_echo[order]].tolist()
