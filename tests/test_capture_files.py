@@ -417,7 +417,7 @@ def test_a_matlab_string_in_the_workspace_is_passed_over(tmp_path):
         ("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "truncated.*HDF5"),
         ("a.mat", b"Octave-1-L\0", "Octave.*'-v7'"),
         ("a.mat", b"1.0 2.0\n", r"not a \.mat file"),
-        ("a.npz.gz", gzip.compress(b"PK" * 100)[:-9], "truncated"),
+        ("a.npz.gz", gzip.compress(b"PK" * 100, mtime=0)[:-9], "truncated"),
         ("a.npz", b"\x93NUMPY\1\0", "savez"),
         ("a.npz", b"\x80\x04K\x01.", "pickle, which is never loaded"),
         ("a.xls", b"\xd0\xcf\x11\xe0", r"save it as \.xlsx or CSV"),
