@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from uesense_lib import InputError, Ranges, localize
-from uesense_lib.effort import ALLOWED, SPENT, new_meter, ran_out
-from uesense_lib.interrupts import uninterrupted
 from uesense_lib.locating.joint import estimator
 from uesense_lib.locating.joint.model import STREET, pose
 from uesense_lib.locating.joint.static import static_paths
@@ -16,6 +14,8 @@ from uesense_lib.locating.paper import Tuning, algorithm, problem
 from uesense_lib.locating.paper.search import select_exhaustively
 from uesense_lib.ranging.lasso import estimate_channel
 from uesense_lib.records import BS
+from uesense_lib.runtime.effort import ALLOWED, SPENT, new_meter, ran_out
+from uesense_lib.runtime.interrupts import uninterrupted
 from uesense_lib.simulate import Setup, Trial
 
 

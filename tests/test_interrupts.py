@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from uesense_lib.interrupts import allow_interrupt, uninterrupted
+from uesense_lib.runtime.interrupts import allow_interrupt, uninterrupted
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -47,13 +47,13 @@ for turn in range(int(sys.argv[1])):
 """
 
 INNER = """
-from uesense_lib.compiling import compiled
+from uesense_lib.runtime.compiling import compiled
 @compiled
 def inner(x):
     return x + 1
 """
 OUTER = """
-from uesense_lib.compiling import compiled
+from uesense_lib.runtime.compiling import compiled
 from inner import inner
 @compiled
 def outer(x):
@@ -124,7 +124,7 @@ print(outer(1))
 
 def test_compiling_is_announced_but_loading_is_not(run):
     code = """
-from uesense_lib import status
+from uesense_lib.runtime import status
 status.QUIET_S, status.TICK_S = 0, 0.002
 from outer import outer
 print(outer(1))

@@ -7,8 +7,8 @@ import pytest
 
 import uesense_lib as ues
 from uesense_lib import study
-from uesense_lib.basics import SPEED_OF_LIGHT_M_S
 from uesense_lib.ranging.offgrid import offgrid_ranges
+from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S
 from uesense_lib.simulate import Setup, Trial
 from uesense_lib.study import joint_schemes
 

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import uesense_lib as ues
-from uesense_lib.cli import main
-from uesense_lib.commands import localize
+from uesense_lib.cli import localize, main
 from uesense_lib.samples import RANGE_TABLE, SCENES
 from uesense_lib.study.traced import traced_capture
 

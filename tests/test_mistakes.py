@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import uesense_lib as ues
-from uesense_lib.basics import SPEED_OF_LIGHT_M_S as C
 from uesense_lib.diagnosis import inquiry
 from uesense_lib.diagnosis.conventions import convention_suspects
 from uesense_lib.locating.joint import estimator
 from uesense_lib.pipeline import mend_and_localize
 from uesense_lib.ranging.offgrid import offgrid_ranges
+from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S as C
 from uesense_lib.samples import SCENES
 from uesense_lib.simulate import Setup, Trial
 from uesense_lib.study.traced import traced_capture

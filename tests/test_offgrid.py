@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import least_squares
 
 from uesense_lib import Capture, InputError
-from uesense_lib.basics import SPEED_OF_LIGHT_M_S
 from uesense_lib.ranging.offgrid import delay_profiles, estimate_paths, offgrid_ranges
 from uesense_lib.records import BS
+from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S
 
 N = 1200
 SPACING_HZ = 330e3

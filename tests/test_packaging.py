@@ -12,7 +12,7 @@ from numba.core.caching import UserProvidedCacheLocator
 
 from uesense_lib import study
 from uesense_lib.cli import main
-from uesense_lib.compiling import _cache_folder
+from uesense_lib.runtime.compiling import _cache_folder
 
 ROOT = Path(__file__).parent.parent
 CAPTURE = """

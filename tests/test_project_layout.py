@@ -21,15 +21,14 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
-EDGES = {"plots", "commands", "cli"}
+EDGES = {"plots", "cli"}
 MUST_NOT_IMPORT = {
     "ranging": {"locating", "simulate", "study", "files", *EDGES},
     "locating": {"simulate", "study", "files", *EDGES},
     "simulate": {"locating", "study", *EDGES},
     "files": {"ranging", "locating", "simulate", "study", *EDGES},
     "study": EDGES,
-    "plots": {"commands", "cli"},
-    "commands": {"cli"},
+    "plots": {"cli"},
     "cli": set(),
     "__main__": set(),
 }
@@ -61,7 +60,7 @@ def test_imports_run_one_way():
 
 
 def test_importing_the_library_loads_nothing_heavy():
-    code = "import sys, uesense_lib.cli, uesense_lib.commands.run; print(*sys.modules)"
+    code = "import sys, uesense_lib.cli, uesense_lib.cli.run; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "uesense_lib" in loaded
     assert not loaded & {"matplotlib", "cvxpy", "dask", "distributed", "pandas", "pydantic"}

@@ -9,12 +9,12 @@ import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
 
-from uesense_lib import status
-from uesense_lib.status import working_on
+from uesense_lib.runtime import status
+from uesense_lib.runtime.status import working_on
 
 SLOW = """
 import time
-from uesense_lib import status
+from uesense_lib.runtime import status
 status.QUIET_S, status.TICK_S = 0.02, 0.01
 def slow():
     with status.working_on("waiting"):

@@ -1,9 +1,9 @@
 """Locate passive targets from the OFDM echoes heard by a base station and a few user devices."""
 
-from .basics import InputError
+from . import aliases as _aliases  # noqa: F401
 from .files import load
 from .pipeline import localize
-from .records import Capture, Fix, Ranges
+from .records import Assumptions, Capture, Fix, InputError, Ranges
 
 __version__ = "1.0.0"
-__all__ = ["Capture", "Fix", "InputError", "Ranges", "load", "localize"]
+__all__ = ["Assumptions", "Capture", "Fix", "InputError", "Ranges", "load", "localize"]

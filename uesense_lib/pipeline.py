@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from .basics import InputError
 from .records import Capture, Fix, Ranges
-from .status import working_on
+from .records.basics import InputError
+from .runtime.status import working_on
 
 METHODS = ("joint", "paper")
 

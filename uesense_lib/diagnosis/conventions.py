@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..basics import Complexes, Ints
-from ..checks import MAX_SUBCARRIERS
 from ..records import Capture
+from ..records.basics import Complexes, Ints
+from ..records.checks import MAX_SUBCARRIERS
 from . import profiles
 from .profiles import channels, sparsity
 from .suspect import HINTED, PROVEN, Suspect

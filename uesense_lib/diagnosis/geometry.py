@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ..basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ..locating.joint import locate_jointly
 from ..records import BS, Capture, Fix, Ranges
+from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from . import votes
 from .judge import ENOUGH_UES, misses
 from .lengths import (

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics import InputError
 from ..locating.joint import locate_jointly
 from ..locating.joint.estimator import CUT_SHORT
 from ..locating.joint.model import PHONE_M
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Capture, Fix, Ranges
-from ..status import working_on
+from ..records.basics import InputError
+from ..runtime.status import working_on
 from .conventions import beyond_repair, convention_suspects
 from .geometry import has_glaring_lengths, impossible_lengths, length_suspects
 from .judge import Support, support

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics import Floats
 from ..records import BS, Fix, Ranges
+from ..records.basics import Floats
 
 # As shares of the mean range, so that a change of unit changes no score.
 FINEST = 4e-4  # closer agreement than this counts for no more

@@ -10,9 +10,9 @@ from math import lgamma
 
 import numpy as np
 
-from ..basics import SPEED_OF_LIGHT_M_S, Floats, Ints
-from ..degrees import to_metres
 from ..records import BS, Capture, Ranges
+from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, Ints
+from ..records.degrees import to_metres
 from .suspect import FITTED, NAMED, Suspect
 
 LENGTHS_M = {"kilometres": 1e3, "centimetres": 1e-2, "millimetres": 1e-3, "feet": 0.3048}

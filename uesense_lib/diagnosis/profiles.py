@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from ..basics import Bools, Complexes, Floats, Ints
 from ..records import Capture
+from ..records.basics import Bools, Complexes, Floats, Ints
 
 MOST_UES = 4
 CLEAR = 20.0  # times the median: power that noise seldom reaches

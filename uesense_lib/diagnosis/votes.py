@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..basics import Complexes, Floats, Ints
 from ..records import BS, Ranges
+from ..records.basics import Complexes, Floats, Ints
 
 BEARINGS = np.exp(2j * np.pi * np.arange(400) / 400).astype(np.complex64)
 MOST_CIRCLES, MOST_LINKS = 4, 12

@@ -8,9 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .. import checks
-from ..basics import InputError
-from ..records import Capture
+from ..records import Capture, checks
+from ..records.basics import InputError
 from . import mat, npz
 from .atomic import replacing
 from .fields import FIELDS, REQUIRED, find_fields, plan

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ..basics import InputError
 from ..records import PATHS
-from ..text import squashed
+from ..records.basics import InputError
+from ..records.text import squashed
 from .columns import ANGLES, HEADER, OPTIONAL, Column, find_columns, required_found
 
 MAX_BYTES = 32 * 2**20

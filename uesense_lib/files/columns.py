@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..basics import InputError
-from ..text import resembles, squashed
+from ..records.basics import InputError
+from ..records.text import resembles, squashed
 
 HEADER = "anchor,x_m,y_m,path,range_m"
 

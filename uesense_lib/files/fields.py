@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import Any
 
-from .. import checks, links
-from ..basics import InputError
-from ..records import Capture
-from ..text import resembles, squashed
+from ..records import Capture, checks, links
+from ..records.basics import InputError
+from ..records.text import resembles, squashed
 from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 Place = tuple[str, ...]  # the names that lead to a variable, outermost first

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from .. import checks
+from ..records import checks
 from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint", "canonical empty")

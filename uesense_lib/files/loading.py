@@ -8,10 +8,10 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from ..basics import InputError
 from ..records import Capture, Ranges
-from ..status import working_on
-from ..text import printable
+from ..records.basics import InputError
+from ..records.text import printable
+from ..runtime.status import working_on
 from . import mat, npz, octave
 from .atomic import expanded
 from .captures import read_capture

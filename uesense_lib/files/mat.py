@@ -17,7 +17,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
+from ..records import checks
 from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 HEADER_BYTES = 128

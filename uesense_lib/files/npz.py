@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .. import checks
+from ..records import checks
 from .variable import NUMBERS, Variable
 
 _HEADER_BYTES = 10_000

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..basics import InputError
+from ..records.basics import InputError
 from .variable import CELLS, NUMBERS, Variable, struct_of
 
 MAX_BYTES = 64 * 2**20

@@ -3,10 +3,10 @@
 import re
 from string import ascii_letters
 
-from .. import checks
-from ..basics import InputError
-from ..degrees import to_degrees
-from ..text import squashed
+from ..records import checks
+from ..records.basics import InputError
+from ..records.degrees import to_degrees
+from ..records.text import squashed
 from .cells import NOT_GIVEN, Row, Table
 from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, units_of
 from .decimals import style_of, to_number

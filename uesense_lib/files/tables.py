@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..basics import Floats, InputError
-from ..degrees import to_metres
-from ..records import BS, PATHS, Ranges
+from ..records import BS, PATHS, Ranges, checks
+from ..records.basics import Floats, InputError
+from ..records.degrees import to_metres
 from .cells import Row, Table, split_table
 from .columns import ANGLES
 from .instants import snapshot_warnings

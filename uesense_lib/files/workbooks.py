@@ -6,9 +6,9 @@ import warnings
 from itertools import islice
 from typing import Any, BinaryIO
 
-from .. import checks
-from ..basics import InputError
-from ..text import squashed
+from ..records import checks
+from ..records.basics import InputError
+from ..records.text import squashed
 from .cells import LINES_ABOVE_HEADER, MAX_BYTES
 
 _MOST_COLUMNS = 256

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from ..basics import Floats
 from ..records import Fix, Ranges
+from ..records.basics import Floats
 from ..simulate import Scene
 from .rates import plot_rates
 from .scene import INK, map_axes, map_legend, plot_anchors, plot_map, plot_ranges, plot_targets

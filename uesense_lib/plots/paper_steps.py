@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..basics import Complexes, Floats
+from ..records.basics import Complexes, Floats
 from ..simulate import Scene
 from . import scene as layers
 from .style import WIDE

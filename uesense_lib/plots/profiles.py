@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..basics import Bools, Floats
+from ..files.report import anchor_name
 from ..ranging.offgrid import Profiles
 from ..records import BS, Ranges
-from ..report import anchor_name
+from ..records.basics import Bools, Floats
 from .scene import name_label
 from .style import WIDE
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..basics import Floats, InputError
+from ..records.basics import Floats, InputError
 from .style import plain, styles_for
 
 if TYPE_CHECKING:

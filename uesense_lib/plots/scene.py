@@ -14,9 +14,9 @@ from matplotlib.legend_handler import HandlerPatch
 from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
-from ..basics import ELLIPSE_95, Floats
 from ..records import BS, Capture, Fix, Ranges
-from ..text import printable
+from ..records.basics import ELLIPSE_95, Floats
+from ..records.text import printable
 from .style import COLUMN, plain
 
 INK, TRUSTED, UNTRUSTED, CORRECTED, ESTIMATE = "0.15", "#0072B2", "#D55E00", "#009E73", "#CC3377"

@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 
-from ..text import printable
+from ..records.text import printable
 
 COLUMN = (3.5, 2.8)  # inches: one column of a two-column paper
 WIDE = (7.2, 2.9)

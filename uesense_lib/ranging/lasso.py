@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from ..basics import Complexes, Floats, InputError
-from ..effort import Meter, new_meter, spend
-from ..status import working_on
+from ..records.basics import Complexes, Floats, InputError
+from ..runtime.effort import Meter, new_meter, spend
+from ..runtime.status import working_on
 
 DYNAMIC_RANGE = 1e-6  # 120 dB; without noise, rounding errors would otherwise count as paths
 TOLERANCE = 1e-7  # of lambda, for the last change of any tap

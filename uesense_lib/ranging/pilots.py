@@ -1,8 +1,8 @@
 """Which subcarriers of a capture are in use."""
 
-from ..basics import Complexes
-from ..checks import MIN_SUBCARRIERS
 from ..records import Capture
+from ..records.basics import Complexes
+from ..records.checks import MIN_SUBCARRIERS
 
 
 def downlink_pilots(capture: Capture) -> Complexes | None:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
-from ..checks import MIN_SUBCARRIERS
-from ..compiling import compiled
-from ..effort import new_meter
 from ..records import BS, Capture, Ranges
+from ..records.basics import SPEED_OF_LIGHT_M_S, Bools, Complexes, Floats, Ints
+from ..records.checks import MIN_SUBCARRIERS
+from ..runtime.compiling import compiled
+from ..runtime.effort import new_meter
 from .lasso import MOST_WORK, estimate_channel, unambiguous_taps
 from .pilots import downlink_pilots
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..basics import Complexes, Floats
 from ..records import Capture
+from ..records.basics import Complexes, Floats
 from .paths import downlink_paths, uplink_paths
 from .scene import Scene
 from .setup import Setup

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from ..basics import Complexes, Floats
 from ..records import Capture
+from ..records.basics import Complexes, Floats
 from .link import as_capture, unit_noise, uplink_combs
 from .paths import downlink_paths, uplink_paths
 from .scene import Scene

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics import Complexes, Floats
-from ..compiling import compiled
+from ..records.basics import Complexes, Floats
+from ..runtime.compiling import compiled
 from .scene import Scene
 from .setup import Setup
 

@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..basics import Complexes, Floats
 from ..records import Capture
+from ..records.basics import Complexes, Floats
 from .link import as_capture, frequency_response, unit_noise
 from .paths import downlink_paths
 from .scene import Scene

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basics import Bools, Floats, InputError
-from ..compiling import compiled
+from ..records.basics import Bools, Floats, InputError
+from ..runtime.compiling import compiled
 from .setup import Setup
 
 # Pixel 4 fixes in the Google Smartphone Decimeter Challenge are close to this log-normal.

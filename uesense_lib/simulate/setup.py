@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from ..basics import SPEED_OF_LIGHT_M_S
+from ..records.basics import SPEED_OF_LIGHT_M_S
 
 THERMAL_NOISE_DBW_HZ = -204.0  # -174 dBm/Hz
 LEAST_UPLINK_SUBCARRIERS_PER_UE = 8

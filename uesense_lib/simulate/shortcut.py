@@ -11,11 +11,11 @@ import random
 
 import numpy as np
 
-from ..basics import Floats, Ints
-from ..compiling import compiled
 from ..ranging.lasso import DYNAMIC_RANGE, median_rank, threshold_factor
 from ..ranging.taps import DOWNLINK_FALSE_ALARM, UPLINK_FALSE_ALARM, Taps, in_order_of_arrival
 from ..records import BS
+from ..records.basics import Floats, Ints
+from ..runtime.compiling import compiled
 from .paths import Paths, downlink_paths, uplink_paths
 from .scene import Scene
 from .setup import Setup

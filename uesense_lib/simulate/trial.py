@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics import Floats
 from ..ranging.taps import Taps, downlink_taps, estimate_sto, ranges_from_taps, uplink_taps
 from ..records import Capture, Ranges
+from ..records.basics import Floats
 from .link import claimed_accuracy_m, simulate_capture
 from .scene import Scene, draw_scene
 from .setup import Setup

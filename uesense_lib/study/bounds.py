@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basics import SPEED_OF_LIGHT_M_S, Floats, InputError
+from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ..simulate import Scene, Setup, downlink_paths
 
 EXACT_M = 1e-6  # stands in for an error of zero

@@ -14,9 +14,9 @@ import numpy as np
 import yaml
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from ..basics import InputError
+from ..records.basics import InputError
+from ..records.text import chosen, printable
 from ..simulate import Setup
-from ..text import chosen, printable
 
 MOST_POINTS = 10_000
 

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from numba.core import event
 from threadpoolctl import ThreadpoolController
 
-from ..basics import InputError
+from ..records.basics import InputError
 from ..simulate import Setup, Trial
 from .provenance import LOADED_CODE
 from .schemes import Scheme, inputs_of, split_answer

@@ -11,7 +11,7 @@ from pathlib import Path
 from pickle import PicklingError
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..basics import InputError
+from ..records.basics import InputError
 from ..simulate import Setup
 from . import pools
 from .checks import SETUP_NAMES, changed_setup, check, grid, items, unknown

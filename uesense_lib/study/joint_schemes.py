@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..basics import Floats
 from ..locating.joint.explanation import fitted
 from ..locating.joint.kernels.placing import CLAIMED, WILD
 from ..locating.joint.kernels.state import MISSED, Hypothesis
@@ -16,6 +15,7 @@ from ..locating.joint.model import CLEAN, pose, predicted_ranges
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Capture, Fix, Ranges
+from ..records.basics import Floats
 from ..simulate import Scene, Setup
 from .bounds import scene_bound
 

@@ -13,7 +13,7 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from ..text import printable
+from ..records.text import printable
 from .pools import ONE_THREAD
 from .progress import seconds_left
 

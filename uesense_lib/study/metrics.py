@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ..basics import ELLIPSE_95, Bools, Floats, Ints
+from ..records.basics import ELLIPSE_95, Bools, Floats, Ints
 
 GATE_M = 1.0  # a target with no estimate of its own this close is missed
 CONFIDENCE = 0.95

@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..basics import InputError
 from ..files.atomic import replacing
+from ..records.basics import InputError
 from ..simulate import Setup
 from .checks import SETTINGS, changed_setup, unknown
 from .experiment import monte_carlo

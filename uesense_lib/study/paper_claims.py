@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..basics import Floats
+from ..records.basics import Floats
 from .metrics import interval
 from .paper_schemes import hypotheses_interval
 from .paper_tables import Tables

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..basics import Floats
 from ..locating.paper import Tuning
 from ..locating.paper.algorithm import Solution, solve, solve_with_all_ues
 from ..locating.paper.fit import fit_target
 from ..locating.paper.problem import Problem, anchor_table, pose
 from ..records import BS, Ranges
+from ..records.basics import Floats
 from ..simulate import Scene, Setup
 from .schemes import Scheme
 

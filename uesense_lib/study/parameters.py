@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import AfterValidator
 
-from ..basics import InputError
+from ..records.basics import InputError
 from ..simulate import Setup
 from .checks import KNOWN, NUMBER, changed_setup, check
 from .provenance import LIBRARY

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..basics import InputError
+from ..records.basics import InputError
 from .checks import SETTINGS, check, check_size, grid, items, unknown
 from .parameters import Parameter, notebook_parameters, resolve, setup_of, shipped_folder
 from .yaml_text import read_yaml

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import psutil
 from joblib.externals import loky
 
-from ..basics import InputError
+from ..records.basics import InputError
 
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..status import CellLine, is_interactive, kernel
+from ..runtime.status import CellLine, is_interactive, kernel
 
 BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {n_fmt}/{total_fmt} trials, {remaining} left"
 QUIET_S = 0.5  # a shorter run shows no bar

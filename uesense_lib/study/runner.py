@@ -15,7 +15,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-from ..text import printable
+from ..records.text import printable
 from .kernels import Execution
 from .notebook import MONTE_CARLO_TABLE
 from .plan import Point

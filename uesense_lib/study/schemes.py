@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..basics import Floats, InputError
 from ..records import Fix
+from ..records.basics import Floats, InputError
 from ..simulate import Trial
 
 Scheme = Callable[..., Any]

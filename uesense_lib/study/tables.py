@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..basics import InputError
 from ..files.atomic import replacing
+from ..records.basics import InputError
 from .checks import NUMBER, unknown
 from .metrics import ERROR_EDGES_M
 from .provenance import FORMAT_VERSION

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..basics import Floats, Ints
 from ..records import Fix
+from ..records.basics import Floats, Ints
 from ..simulate import Scene
 from . import metrics
 

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..basics import Bools, Complexes, Floats
-from ..paths import Paths
 from ..records import Capture
+from ..records.basics import Bools, Complexes, Floats
+from ..records.paths import PathList
 
 SUBCARRIERS = 3300
 SPACING_HZ = 120e3
@@ -115,12 +115,12 @@ def _truth(scene: dict[str, Any], rng: np.random.Generator) -> Truth:
     )
 
 
-def _paths(rows: list[list[float]], offset_s: float = 0.0, phase_rad: float = 0.0) -> Paths:
+def _paths(rows: list[list[float]], offset_s: float = 0.0, phase_rad: float = 0.0) -> PathList:
     delays_s, real, imaginary = np.reshape(rows, (-1, 3)).T
     return delays_s + offset_s, (real + 1j * imaginary) * np.exp(1j * phase_rad)
 
 
-def _unsynchronised(rows: list[list[float]], rng: np.random.Generator) -> Paths:
+def _unsynchronised(rows: list[list[float]], rng: np.random.Generator) -> PathList:
     offset_samples = rng.uniform(-MAX_CLOCK_OFFSET_SAMPLES, MAX_CLOCK_OFFSET_SAMPLES)
     return _paths(rows, offset_samples / (SUBCARRIERS * SPACING_HZ), rng.uniform(0, 2 * np.pi))
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from ..basics import InputError
+from ..records.basics import InputError
 
 LARGEST_FILE = 2**20
 

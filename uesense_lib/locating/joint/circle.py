@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ...basics import Complexes, Floats
-from ...effort import ran_out
+from ...records.basics import Complexes, Floats
+from ...runtime.effort import ran_out
 from .kernels.copies import Context
 from .kernels.mirrors import Walls
 from .kernels.state import Problem

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Floats
-from ...effort import Meter, new_meter, ran_out
-from ...records import Fix, Ranges
-from ...status import working_on
+from ...records import Assumptions, Fix, Ranges
+from ...records.basics import Floats
+from ...runtime.effort import Meter, new_meter, ran_out
+from ...runtime.status import working_on
 from .finding import Finding, nothing, summarise
 from .ghosts import bounce_ghosts, twins, wall_ghosts
 from .kernels.state import Problem
@@ -137,7 +137,7 @@ def beats_chance(verdict: Verdict) -> bool:
 
 
 @working_on("placing the targets")
-def locate_jointly(ranges: Ranges) -> Fix:
+def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:
     """Find the targets, and correct the UEs, from ranges that name no target.
 
     Needs neither the number of targets nor which UEs are good. Targets are points at one known

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...basics import Bools, Floats, Ints
-from ...effort import ran_out
+from ...records.basics import Bools, Floats, Ints
+from ...runtime.effort import ran_out
 from .ghosts import close_behind
 from .kernels.fitting import fit
 from .kernels.placing import CLAIMED, place_all

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...basics import Bools, Floats, Ints
+from ...records.basics import Bools, Floats, Ints
 from .explanation import Explanation
 from .turning import averaged_turn
 

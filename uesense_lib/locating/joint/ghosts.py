@@ -6,7 +6,7 @@ as well as the target's do, so no fit can reject it; what gives it away is the t
 
 import numpy as np
 
-from ...basics import Bools, Floats, Ints
+from ...records.basics import Bools, Floats, Ints
 from .kernels.state import MISSED, Hypothesis, Problem
 from .model import predicted_ranges
 

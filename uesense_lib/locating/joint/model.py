@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Complexes, Floats, InputError
-from ...effort import Meter, new_meter, spend
 from ...records import BS, Ranges
+from ...records.basics import Complexes, Floats, InputError
+from ...runtime.effort import Meter, new_meter, spend
 from .kernels.state import Problem
 from .kernels.weighing import DIRECT
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Bools, Floats, Ints
-from ...effort import ran_out
+from ...records.basics import Bools, Floats, Ints
+from ...runtime.effort import ran_out
 from .explanation import LOG_SHARED_M, Explanation, keeping
 from .kernels.placing import CLAIMED
 from .kernels.scanning import PROPOSERS, scan

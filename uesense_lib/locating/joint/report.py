@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...basics import Bools, Ints
 from ...records import BS, Fix, Ranges
+from ...records.basics import Bools, Ints
 from .finding import Finding
 from .kernels.state import MISSED
 

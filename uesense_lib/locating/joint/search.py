@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...effort import ran_out
+from ...runtime.effort import ran_out
 from .explanation import Explanation, keeping, settle
 from .kernels.state import MISSED, Hypothesis, Problem
 from .model import Channel

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ...basics import Bools, Floats, Ints
 from ...records import BS, Ranges
+from ...records.basics import Bools, Floats, Ints
 from .kernels.placing import CLAIMED, WILD
 from .kernels.state import Problem
 from .kernels.weighing import BLOCKED

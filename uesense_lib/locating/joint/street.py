@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Bools, Floats
+from ...records.basics import Bools, Floats
 from .circle import Circle, grids, propagate, ue_states
 from .finding import SAME_PLACE_M, Finding
 from .ghosts import GHOST_M

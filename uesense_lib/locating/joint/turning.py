@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...basics import Complexes, Floats
+from ...records.basics import Complexes, Floats
 from .explanation import Explanation, keeping
 from .kernels.placing import CLAIMED
 from .kernels.state import Hypothesis

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...basics import Bools, Floats
 from ...records import BS
+from ...records.basics import Bools, Floats
 from .kernels.mirrors import Walls, weigh_images
 from .kernels.placing import CLAIMED
 from .kernels.state import Problem

@@ -2,8 +2,8 @@
 
 import math
 
-from ...basics import Floats
-from ...compiling import compiled
+from ...records.basics import Floats
+from ...runtime.compiling import compiled
 from .problem import Problem
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Bools, Floats, Ints
-from ...compiling import compiled
-from ...effort import new_meter
+from ...records.basics import Bools, Floats, Ints
+from ...runtime.compiling import compiled
+from ...runtime.effort import new_meter
 from .active import gamma_test, gamma_threshold_m
 from .association import associate, fit_all
 from .problem import (

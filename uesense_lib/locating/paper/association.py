@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ...basics import Floats, Ints
-from ...compiling import compiled
-from ...effort import Meter, or_unlimited, spend
+from ...records.basics import Floats, Ints
+from ...runtime.compiling import compiled
+from ...runtime.effort import Meter, or_unlimited, spend
 from .fit import X, Y, distance_to, fit_target, fit_work
 from .problem import SearchTooLarge, refuse_if_spent
 from .pruning import UNUSED, chosen_ranges, fitting_choices

@@ -7,8 +7,8 @@ is not used.
 
 import math
 
-from ...basics import Floats
-from ...compiling import compiled
+from ...records.basics import Floats
+from ...runtime.compiling import compiled
 
 X, Y, HEIGHT, WEIGHT = range(4)
 SMALLEST_STEP_M = 1e-4

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...basics import Bools, Floats
 from ...records import Fix, Ranges
-from ...status import working_on
+from ...records.basics import Bools, Floats
+from ...runtime.status import working_on
 from .algorithm import Solution, solve
 from .fit import HEIGHT, WEIGHT
 from .problem import GOOD_GPS_M, Problem, SearchTooLarge, Tuning, pose

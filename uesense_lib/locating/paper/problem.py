@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...basics import Bools, Floats, InputError, Ints
-from ...compiling import compiled
-from ...effort import Meter, ran_out
 from ...records import BS, Ranges
+from ...records.basics import Bools, Floats, InputError, Ints
+from ...runtime.compiling import compiled
+from ...runtime.effort import Meter, ran_out
 from .fit import HEIGHT, WEIGHT
 
 GOOD_GPS_M = 0.1  # the paper's effective UE, per axis

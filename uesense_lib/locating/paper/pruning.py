@@ -14,9 +14,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...basics import Floats, Ints
-from ...compiling import compiled
-from ...effort import Meter, or_unlimited, spend
+from ...records.basics import Floats, Ints
+from ...runtime.compiling import compiled
+from ...runtime.effort import Meter, or_unlimited, spend
 from .fit import HEIGHT, WEIGHT, X, Y, fit_target, fit_work, ground_radius
 
 UNUSED = -1

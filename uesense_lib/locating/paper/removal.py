@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...basics import Floats
-from ...compiling import compiled
-from ...effort import Meter, or_unlimited, spend
+from ...records.basics import Floats
+from ...runtime.compiling import compiled
+from ...runtime.effort import Meter, or_unlimited, spend
 from .fit import fit_target, fit_work
 
 

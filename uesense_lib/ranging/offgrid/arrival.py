@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...basics import Complexes
+from ...records.basics import Complexes
 from .fit import LinkFit, fit_link
 from .solver.sums import squared
 

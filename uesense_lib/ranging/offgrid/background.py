@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ...basics import Bools, Complexes
+from ...records.basics import Bools, Complexes
 from .band import Band
 from .fit import LinkFit, fit_link
 from .solver.peaks import noise_level, summit

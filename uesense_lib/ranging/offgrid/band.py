@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...basics import Complexes, Floats
+from ...records.basics import Complexes, Floats
 from .solver.sums import GAUSSIAN_VARIANCE, fft_input, power_series, smoothed_power, squared
 
 FEWEST_SUBCARRIERS = 8

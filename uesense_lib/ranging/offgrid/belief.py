@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...basics import Bools, Floats
+from ...records.basics import Bools, Floats
 from .clusters import BLUR_DEVIATION, merge_clusters
 from .fit import DIFFUSE, LinkFit
 from .floor import MAIN_LOBE, at_delays, doubt_at, mirrored_floor

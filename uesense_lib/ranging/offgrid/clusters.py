@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...basics import Bools, Floats
+from ...records.basics import Bools, Floats
 from .fit import LinkFit
 from .solver.sums import squared
 

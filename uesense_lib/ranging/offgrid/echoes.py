@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...basics import Complexes
+from ...records.basics import Complexes
 from .arrival import arrival_energy, background_arrival, first_arrival
 from .background import fit_over_background
 from .band import Band, shaped_band

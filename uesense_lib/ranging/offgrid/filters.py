@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...basics import Bools, Complexes
+from ...records.basics import Bools, Complexes
 from .band import shaped_band
 from .fit import LinkFit, fit_link
 from .solver.peaks import subtract_reference

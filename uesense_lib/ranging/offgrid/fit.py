@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ...basics import Bools, Complexes, Floats, Ints
-from ...effort import new_meter, ran_out
-from ...interrupts import uninterrupted
+from ...records.basics import Bools, Complexes, Floats, Ints
+from ...runtime.effort import new_meter, ran_out
+from ...runtime.interrupts import uninterrupted
 from .band import Band, Template
 from .floor import (
     LOCAL_TAPS,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from ...basics import Complexes, Floats
+from ...records.basics import Complexes, Floats
 from .band import Band, Template
 from .solver.peaks import local_levels
 from .solver.sums import squared

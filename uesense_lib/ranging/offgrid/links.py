@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...basics import SPEED_OF_LIGHT_M_S, Complexes, Ints
 from ...records import BS, Capture
+from ...records.basics import SPEED_OF_LIGHT_M_S, Complexes, Ints
 from .band import Band, band_of
 from .belief import Echoes
 from .echoes import find_echoes

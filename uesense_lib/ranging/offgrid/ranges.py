@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...basics import Floats
 from ...records import Capture, Ranges
-from ...status import working_on
+from ...records.basics import Floats
+from ...runtime.status import working_on
 from .band import FEWEST_SUBCARRIERS
 from .belief import Echoes
 from .links import Link, links_of, listen

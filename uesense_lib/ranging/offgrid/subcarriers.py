@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...basics import Complexes, Ints
+from ...records.basics import Complexes, Ints
 from .band import FEWEST_SUBCARRIERS
 from .solver.sums import squared
 

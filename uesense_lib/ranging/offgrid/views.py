@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...basics import Complexes, Floats, InputError
 from ...records import BS, Capture
+from ...records.basics import Complexes, Floats, InputError
 from .band import FEWEST_SUBCARRIERS, band_of
 from .belief import FINEST_DEVIATION, Echoes
 from .fit import fit_link

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled_without_allocation
-from ....effort import SPENT, spend
+from ....records.basics import Floats
+from ....runtime.compiling import compiled_without_allocation
+from ....runtime.effort import SPENT, spend
 from .geometry import normal, range_density
 from .mirrors import Walls, via_wall
 from .state import Problem

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled
-from ....effort import spend
+from ....records.basics import Floats
+from ....runtime.compiling import compiled
+from ....runtime.effort import spend
 from .geometry import LOG_2PI, TINY_M, invert, log_normal, multiply, predict
 from .state import MISSED, Hypothesis, Problem
 

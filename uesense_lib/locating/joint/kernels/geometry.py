@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled
+from ....records.basics import Floats
+from ....runtime.compiling import compiled
 
 LOG_2PI = math.log(2 * math.pi)
 TINY_M = 1e-9  # keeps a derivative finite when two nodes coincide

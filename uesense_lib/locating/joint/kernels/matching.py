@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....basics import Floats, Ints
-from ....compiling import compiled
+from ....records.basics import Floats, Ints
+from ....runtime.compiling import compiled
 from .geometry import log_normal, nearest, predict
 from .state import MISSED, Problem
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled, compiled_without_allocation
+from ....records.basics import Floats
+from ....runtime.compiling import compiled, compiled_without_allocation
 from .geometry import TINY_M, normal
 
 PERMITTIVITY = 5.2  # concrete's, in ITU-R P.2040

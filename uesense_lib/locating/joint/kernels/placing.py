@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled
-from ....effort import spend
+from ....records.basics import Floats
+from ....runtime.compiling import compiled
+from ....runtime.effort import spend
 from .fitting import add_ue, normal_equations
 from .geometry import invert, keep_best, multiply, nearest, predict
 from .matching import expected_echoes, match

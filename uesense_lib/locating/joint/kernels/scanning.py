@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ....basics import Bools, Floats, Ints
-from ....compiling import compiled
-from ....effort import spend
+from ....records.basics import Bools, Floats, Ints
+from ....runtime.compiling import compiled
+from ....runtime.effort import spend
 from .geometry import keep_best, nearest, predict
 from .state import MISSED, Anchors, Problem
 

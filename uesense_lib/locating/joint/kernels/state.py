@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ....basics import Floats, Ints
-from ....effort import Meter
+from ....records.basics import Floats, Ints
+from ....runtime.effort import Meter
 
 MISSED = -1  # in place of an echo's index
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled, compiled_without_allocation
-from ....effort import SPENT, spend
+from ....records.basics import Floats
+from ....runtime.compiling import compiled, compiled_without_allocation
+from ....runtime.effort import SPENT, spend
 from .copies import Context, Sighting, mix, weigh_wall
 from .geometry import normal, predict, range_density
 from .mirrors import Walls

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....basics import Complexes, Floats
-from ....compiling import compiled
-from ....effort import Meter, spend
+from ....records.basics import Complexes, Floats
+from ....runtime.compiling import compiled
+from ....runtime.effort import Meter, spend
 from .sums import ANY_ORDER, autocorrelation_change, interpolate
 
 START = np.int64(0)  # typed, or numba would compile its callees once more for the literal 0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....basics import Complexes, Floats
-from ....compiling import compiled
+from ....records.basics import Complexes, Floats
+from ....runtime.compiling import compiled
 from .sums import ANY_ORDER, add_delayed, correlate
 
 CLIP = 4.0  # cells above this many noise variances count as signal

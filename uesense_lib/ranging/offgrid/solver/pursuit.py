@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....basics import Floats
-from ....compiling import compiled
-from ....effort import spend
+from ....records.basics import Floats
+from ....runtime.compiling import compiled
+from ....runtime.effort import spend
 from .newton import START, Fit, Problem, covariance, overlaps, refine, substitute
 from .peaks import at_delay
 

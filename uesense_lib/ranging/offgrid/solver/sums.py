@@ -8,8 +8,8 @@ taps: one tap is two table entries, and ω[n] = 2π (n - N // 2) / taps.
 
 import numpy as np
 
-from ....basics import Complexes, Floats
-from ....compiling import compiled
+from ....records.basics import Complexes, Floats
+from ....runtime.compiling import compiled
 
 GAUSSIAN_VARIANCE = 3.4  # in table entries²; balances aliasing against truncation
 HALF_WIDTH = 16

@@ -7,15 +7,15 @@ Its unit is roughly a nanosecond of one core. Compiled code in any folder may ca
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .basics import Floats
 from .compiling import compiled, compiled_without_allocation, numba
 from .interrupts import allow_interrupt
 
 SPENT, ALLOWED, PAUSED_AT = range(3)
 BETWEEN_PAUSES = 2e8
 
-Meter = Floats  # (3,) as above, changed in place
+Meter = NDArray[np.float64]  # (3,) as above, changed in place
 
 
 def new_meter(allowed: float) -> Meter:

@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..basics import SPEED_OF_LIGHT_M_S, InputError
 from ..files import load
 from ..files.atomic import expanded, replacing
+from ..files.report import anchor_name, describe_fix, in_degrees
 from ..pipeline import METHODS, mend_and_localize
-from ..records import BS, Capture, Fix, Ranges
-from ..report import anchor_name, describe_fix, in_degrees
+from ..records import BS, Capture, Fix, Ranges, checks
+from ..records.basics import SPEED_OF_LIGHT_M_S, InputError
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_CURVES = 40  # more circles and ellipses than this would hide the map

@@ -1,7 +1,7 @@
 """Turn what a user passes into clean, read-only arrays, or say what is wrong with it."""
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -217,3 +217,20 @@ def subcarrier_count(name: str, count: float) -> int:
             f"got {count:,.10g}"
         )
     return int(count)
+
+
+def anchors(record: Any, counts: Sequence[int] = ()) -> dict[str, Any]:
+    """The checked fields that say where a record's BS, UEs and targets are."""
+    bs, ues = positions(record.bs_position, record.ue_positions, counts)
+    return {
+        "bs_position": bs,
+        "ue_positions": ues,
+        "target_height_m": target_height(record.target_height_m, bs),
+        "ue_accuracy_m": ue_accuracy(record.ue_accuracy_m, len(ues)),
+    }
+
+
+def texts(name: str, values: Any) -> tuple[str, ...]:
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        raise InputError(f"{name}: expected a list of strings, got {type(values).__name__}")
+    return tuple(map(str, values))

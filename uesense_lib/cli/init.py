@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from ..basics import InputError
 from ..files.atomic import replacing
-from ..text import printable
+from ..records.basics import InputError
+from ..records.text import printable
 
 SHIPPED = {"notebooks": "*.ipynb", "params": "*.yaml"}
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime.status import working_on
 from . import checks, layouts
 from .basics import Complexes, InputError
 from .layouts import Array, measured
-from .status import working_on
 from .symbols import averaged, ratio, sharpness
 
 DOWNLINK = ("bs_response", "ue_responses", "bs_background", "ue_backgrounds", "pilots")

@@ -7,9 +7,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from . import __version__
-from .basics import InputError
-from .text import printable
+from .. import __version__
+from ..records.basics import InputError
+from ..records.text import printable
 
 COMMANDS = {
     "localize": "locate the targets in a capture (.npz, .mat, .h5) or a range table (.csv, .xlsx)",
@@ -49,7 +49,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary)
         if name == chosen:  # the others may be slow to import
-            command = importlib.import_module(f".commands.{name}", __package__)
+            command = importlib.import_module(f".{name}", __package__)
             subparser.description = command.__doc__
             command.add_arguments(subparser)
             subparser.set_defaults(run_command=command.run)

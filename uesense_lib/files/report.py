@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .basics import ELLIPSE_95, Floats
-from .degrees import to_latitude_longitude
-from .records import BS, Capture, Fix, Ranges
-from .text import printable
+from ..records import BS, Capture, Fix, Ranges
+from ..records.basics import ELLIPSE_95, Floats
+from ..records.degrees import to_latitude_longitude
+from ..records.text import printable
 
 _LONGEST_NAME = 40
 

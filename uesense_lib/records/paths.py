@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .basics import Complexes, Floats, InputError
 
-Paths = tuple[ArrayLike, ArrayLike]  # one link's delays in seconds, and its complex gains
+PathList = tuple[ArrayLike, ArrayLike]  # one link's delays in seconds, and its complex gains
 
 _PATHS_AT_ONCE = 4096  # bounds the memory, however many paths a link has
 _LONGEST_DELAY_S = 1.0

@@ -18,6 +18,7 @@ import numba  # noqa: E402
 from numba.core import event, registry  # noqa: E402
 
 COMPILING = "compiling, which happens once and can take a minute"
+_MEASUREMENT = Path(__file__).parent.parent / "records" / "measurement.py"
 _Dispatcher: Any = registry.CPUDispatcher
 
 
@@ -99,7 +100,7 @@ class _Abandoned(BaseException):
 
 def _digest(source_folder: Path) -> str:
     digest = hashlib.sha256()
-    shared = [Path(__file__), Path(__file__).with_name("effort.py")]
+    shared = [Path(__file__), Path(__file__).with_name("effort.py"), _MEASUREMENT]
     for source in [*shared, *sorted(source_folder.glob("*.py"))]:
         with suppress(OSError):  # an editor's lock file, or one that it is replacing
             digest.update(source.read_bytes())

@@ -9,7 +9,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..text import printable
+from ..records.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,25 @@
+"""The records that data flows through, Capture to Ranges to Fix, and the model of a range.
+
+`Capture` and `Ranges` accept lists and arrays of any numeric type, check them, and keep read-only
+copies in double precision. To change a field, use `dataclasses.replace`.
+"""
+
+from .assumptions import Assumptions
+from .basics import SPEED_OF_LIGHT_M_S, InputError
+from .capture import Capture
+from .fix import Fix
+from .measurement import BS, PATHS, expected_ranges, predict
+from .ranges import Ranges
+
+__all__ = [
+    "BS",
+    "PATHS",
+    "SPEED_OF_LIGHT_M_S",
+    "Assumptions",
+    "Capture",
+    "Fix",
+    "InputError",
+    "Ranges",
+    "expected_ranges",
+    "predict",
+]

@@ -1,0 +1,110 @@
+"""The table of ranges that Phase I hands to Phase II."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import checks
+from .basics import Floats, InputError, Ints
+from .measurement import BS, PATHS
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """What Phase I hands to Phase II: a table with one row a range, in any order.
+
+    `path` is "own" (anchor to target), "bistatic" (BS to target to UE) or "excess" (bistatic less
+    the direct path); the BS has only "own". An anchor without rows heard nothing. A range may be
+    negative, as a wrong clock estimate can make it. The other fields are as in `Capture`.
+
+    `background` lists the paths that are there without targets, which show the ground and walls.
+    It is used only if it has `snr_db`, `direct_snr_db` and as many UEs as this table.
+    """
+
+    bs_position: Floats
+    ue_positions: Floats
+    anchor: Ints  # (R,) who measured it: BS, or a UE's index
+    path: NDArray[np.str_]  # (R,) "own", "bistatic" or "excess"
+    range_m: Floats  # (R,)
+    accuracy_m: Floats | None = None  # (R,) standard deviation; NaN where it is not known
+    snr_db: Floats | None = None  # (R,) the echo's strength after the FFT, if known
+    direct_snr_db: Floats | None = None  # (M,) that of each UE's first arrival; NaN if unknown
+    target_height_m: float | None = None
+    ue_accuracy_m: Floats | None = None  # (M,) once constructed
+    ue_names: tuple[str, ...] | None = None
+    warnings: tuple[str, ...] = ()  # from Phase I; passed on to the Fix
+    background: "Ranges | None" = None
+    origin_deg: Floats | None = None  # latitude and longitude of (0, 0); x is east, y north
+
+    def __post_init__(self) -> None:
+        vars(self).update(checks.anchors(self))
+        vars(self).update(_checked_rows(self))
+        vars(self)["warnings"] = checks.texts("warnings", self.warnings)
+        if not isinstance(self.background, Ranges | None):
+            raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
+        if self.origin_deg is not None:
+            vars(self)["origin_deg"] = checks.latitude_longitude("origin_deg", self.origin_deg)
+        if self.ue_names is not None:
+            names = vars(self)["ue_names"] = checks.texts("ue_names", self.ue_names)
+            if len(names) != len(self.ue_positions):
+                raise InputError(
+                    f"ue_names: expected {len(self.ue_positions)}, one a UE, got {len(names)}"
+                )
+
+    @property
+    def heights_m(self) -> Floats:
+        """(1 + M,): how far the BS, then each UE, is above the targets. Zeros in 2D."""
+        if len(self.bs_position) == 2:
+            return np.zeros(1 + len(self.ue_positions))
+        ue_z = self.ue_positions[:, 2]
+        plane = np.median(ue_z) if self.target_height_m is None else self.target_height_m
+        return np.append(self.bs_position[2], ue_z) - plane
+
+    def of(self, anchor: int, path: str) -> Floats:
+        """One anchor's ranges of one kind, in ascending order."""
+        return np.sort(self.range_m[(self.anchor == anchor) & (self.path == path)])
+
+
+def _checked_rows(ranges: Ranges) -> dict[str, Any]:
+    range_m = checks.flat("range_m", checks.numbers("range_m", ranges.range_m))
+    rows, ues = len(range_m), len(ranges.ue_positions)
+    if rows > checks.MAX_RANGES:
+        raise InputError(f"range_m: {rows:,} ranges is past the limit of {checks.MAX_RANGES:,}")
+    checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
+    anchor = _checked_anchor_column(ranges.anchor, rows, ues)
+    fields = {
+        "range_m": range_m,
+        "anchor": anchor,
+        "path": _checked_path_column(ranges.path, anchor),
+    }
+    if ranges.accuracy_m is not None:
+        accuracy = checks.one_or_each("accuracy_m", ranges.accuracy_m, rows, "range")
+        wrong = (accuracy < 0) | (accuracy == np.inf)
+        checks.require("accuracy_m", accuracy, ~wrong, "metres, at least 0, or NaN if unknown")
+        fields["accuracy_m"] = accuracy
+    if ranges.snr_db is not None:
+        fields["snr_db"] = checks.one_or_each("snr_db", ranges.snr_db, rows, "range")
+    if ranges.direct_snr_db is not None:
+        fields["direct_snr_db"] = checks.one_or_each(
+            "direct_snr_db", ranges.direct_snr_db, ues, "UE"
+        )
+    return fields
+
+
+def _checked_anchor_column(value: Any, rows: int, ues: int) -> Ints:
+    anchor = checks.flat("anchor", checks.numbers("anchor", value), rows, "range")
+    if not set(anchor.tolist()).issubset(range(BS, ues)):
+        known = np.isin(anchor, range(BS, ues))
+        checks.require("anchor", anchor, known, f"{BS} for the BS, or a UE from 0 to {ues - 1}")
+    return checks.read_only(anchor.astype(np.int64))
+
+
+def _checked_path_column(value: Any, anchor: Ints) -> NDArray[np.str_]:
+    path = checks.flat("path", np.array(value, dtype=str), len(anchor), "range")
+    if not set(path.tolist()).issubset(PATHS):
+        path = np.strings.lower(np.strings.strip(path))
+        checks.require("path", path, np.isin(path, PATHS), f"one of {', '.join(PATHS)}")
+    checks.require("path", path, (anchor != BS) | (path == "own"), "own for a range of the BS")
+    return checks.read_only(path)
