@@ -13,8 +13,8 @@ import numpy as np
 
 import uesense_lib as ues
 from uesense_lib import study
+from uesense_lib.runner.pools import usable_cores
 from uesense_lib.simulate import Setup, Trial
-from uesense_lib.study.pools import usable_cores
 
 SETUP = Setup(channel="physical", sampling="all")
 SEED = 1

@@ -27,6 +27,7 @@ MUST_NOT_IMPORT = {
     "locating": {"simulate", "study", "files", *EDGES},
     "simulate": {"locating", "study", *EDGES},
     "files": {"ranging", "locating", "simulate", "study", *EDGES},
+    "runner": {"study", *EDGES},
     "study": EDGES,
     "plots": {"cli"},
     "cli": set(),

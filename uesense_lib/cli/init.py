@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..study.parameters import shipped_folder
+    from ..runner.parameters import shipped_folder
 
     folder = arguments.folder.expanduser()
     if folder.exists() and not folder.is_dir():

@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..study.checks import check
-    from ..study.plan import read_plan
+    from ..runner.checks import check
+    from ..runner.plan import read_plan
 
     plan = read_plan(arguments.params)
     options = {name: getattr(arguments, name) for name in ("workers", "scheduler")}
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(printable(f"{point.notebook.stem} {point.values}"))
         return 0
 
-    from ..study.runner import run_points
+    from ..runner.sweep import run_points
 
     named = arguments.out or settings.get("output_dir")
     out = Path(named).expanduser() if named else Path("results", arguments.params.stem)

@@ -11,12 +11,11 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from ..records.basics import InputError
+from ..runner.provenance import LOADED_CODE
+from ..runner.store import Chunk
 from ..simulate import Setup, Trial
-from .provenance import LOADED_CODE
 from .schemes import Scheme, inputs_of, split_answer
-from .tally import Scorer, Tally
-
-Chunk = dict[str, Tally]  # by scheme
+from .tally import Scorer
 
 
 def chunk_end(start: int) -> int:
@@ -41,7 +40,7 @@ def run_chunk(setup: Setup, schemes: Mapping[str, Scheme], seed: int, trials: ra
                 except Exception as error:
                     error.add_note(f"In the scheme {name!r}, on trial {index} of seed {seed}.")
                     raise
-    return {name: scorer.tally() for name, scorer in scorers.items()}
+    return {name: vars(scorer.tally()) for name, scorer in scorers.items()}
 
 
 def run_sent_chunk(schemes: bytes, code: str, setup: Setup, seed: int, trials: range) -> Chunk:

@@ -12,15 +12,15 @@ from pickle import PicklingError
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..records.basics import InputError
+from ..runner import pools
+from ..runner.checks import SETUP_NAMES, changed_setup, check, grid, items, unknown
+from ..runner.fingerprint import fingerprint, pickle_with_own_modules
+from ..runner.progress import progress_bar
+from ..runner.provenance import LOADED_CODE, code_digest
+from ..runner.store import Chunk, ChunkStore
 from ..simulate import Setup
-from . import pools
-from .checks import SETUP_NAMES, changed_setup, check, grid, items, unknown
-from .chunks import Chunk, chunk_end, run_chunk, run_sent_chunk
-from .fingerprint import fingerprint, pickle_with_own_modules
-from .progress import progress_bar
-from .provenance import LOADED_CODE, code_digest
+from .chunks import chunk_end, run_chunk, run_sent_chunk
 from .schemes import Scheme, inputs_of
-from .store import ChunkStore
 from .tally import Tally
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class _Point:
 
     def add(self, chunk: Chunk) -> None:
         for name, tally in chunk.items():
-            self.totals.setdefault(name, Tally()).add(tally)
+            self.totals.setdefault(name, Tally()).add(Tally(**tally))
 
     def add_stored(self, trials: int) -> list[range]:
         """Add the chunks that are stored already. Returns the runs of trials that are not."""

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..files.atomic import replacing
 from ..records.basics import InputError
-from ..simulate import Setup
-from .checks import SETTINGS, changed_setup, unknown
-from .experiment import monte_carlo
-from .parameters import (
+from ..runner.checks import SETTINGS, changed_setup, unknown
+from ..runner.parameters import (
     Parameter,
     cell_parameters,
     notebook_parameters,
@@ -21,16 +19,17 @@ from .parameters import (
     setup_of,
     shipped_folder,
 )
-from .progress import is_interactive
-from .provenance import provenance
+from ..runner.progress import is_interactive
+from ..runner.provenance import provenance
+from ..runner.results import MONTE_CARLO_TABLE, write_table
+from ..simulate import Setup
+from .experiment import monte_carlo
 from .schemes import Scheme
-from .tables import write_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-MONTE_CARLO_TABLE = "monte_carlo"
 INJECTED = "# Parameters\n"  # how papermill begins the cell that it adds
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from scipy.stats import fisher_exact
 
-from .provenance import LIBRARY
-from .tables import read_table
+from ..runner.provenance import LIBRARY
+from ..runner.results import read_table
 
 STORED = LIBRARY / "data" / "paper"
 

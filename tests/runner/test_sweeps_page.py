@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from uesense_lib import study
+from uesense_lib.runner.checks import KNOWN
+from uesense_lib.runner.parameters import notebook_parameters
 from uesense_lib.simulate import Setup
-from uesense_lib.study.checks import KNOWN
-from uesense_lib.study.parameters import notebook_parameters
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
 UNITS = {"m": "m", "m2": "m²", "hz": "Hz", "w": "W", "db": "dB", "dbsm": "dB m²", "taps": "taps"}
 

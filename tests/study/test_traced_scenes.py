@@ -10,7 +10,7 @@ import pytest
 from uesense_lib.samples import SCENES
 from uesense_lib.study.traced import Truth, score, traced_capture
 
-BENCHMARK = Path(__file__).parents[1] / "benchmarks" / "traced.py"
+BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "traced.py"
 
 
 def test_the_seed_decides_the_capture():

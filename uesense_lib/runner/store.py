@@ -5,13 +5,14 @@ import json
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 from ..files.atomic import replacing
 from ..simulate import Setup
-from .chunks import Chunk
 from .fingerprint import fingerprint
 from .provenance import FORMAT_VERSION, LOADED_CODE, package_versions
-from .tally import Tally
+
+Chunk = dict[str, Any]  # plain JSON data
 
 
 class ChunkStore:
@@ -37,7 +38,7 @@ class ChunkStore:
         return None
 
     def save(self, trials: range, chunk: Chunk) -> None:
-        content = self._header(trials) | {"tallies": {name: vars(chunk[name]) for name in chunk}}
+        content = self._header(trials) | {"tallies": chunk}
         try:
             with replacing(self._path(trials)) as file:
                 file.write(gzip.compress(json.dumps(content).encode(), compresslevel=3))
@@ -52,7 +53,7 @@ class ChunkStore:
         """None if the file is damaged, which gzip's checksum shows, or is another chunk's."""
         try:
             content = json.loads(gzip.decompress(self._path(trials).read_bytes()))
-            chunk = {name: Tally(**fields) for name, fields in content.pop("tallies").items()}
+            chunk = content.pop("tallies")
         except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):
             return None
         return chunk if content == self._header(trials) else None

@@ -4,9 +4,9 @@ import pytest
 
 from uesense_lib import InputError, study
 from uesense_lib.cli import main
+from uesense_lib.runner.parameters import shipped_folder
+from uesense_lib.runner.plan import read_plan
 from uesense_lib.simulate import Setup
-from uesense_lib.study.parameters import shipped_folder
-from uesense_lib.study.plan import read_plan
 
 CELL = """\
 trials = 10**2

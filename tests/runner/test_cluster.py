@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from uesense_lib import InputError, study
+from uesense_lib.runner import pools
 from uesense_lib.simulate import Setup
-from uesense_lib.study import pools
 from uesense_lib.study.chunks import run_sent_chunk
 
 distributed = pytest.importorskip("distributed")

@@ -9,13 +9,13 @@ import pytest
 
 from uesense_lib import study
 from uesense_lib.plots import explorer
+from uesense_lib.runner.results import write_table
 from uesense_lib.simulate import Setup
 from uesense_lib.study import paper_schemes as schemes
 from uesense_lib.study.paper_claims import claims_table
 from uesense_lib.study.paper_tables import compare, read_tables
-from uesense_lib.study.tables import write_table
 
-PUBLISH = Path(__file__).parent.parent / "tools" / "publish_paper.py"
+PUBLISH = Path(__file__).parents[2] / "tools" / "publish_paper.py"
 ERRORS = {
     "Passive": 0.08,
     "Active, 20 MHz": 0.05,

@@ -13,8 +13,8 @@ import pytest
 from filelock import FileLock
 
 from uesense_lib import study
+from uesense_lib.runner.sweep import _share
 from uesense_lib.simulate import Setup
-from uesense_lib.study.runner import _share
 
 PARAMETERS = "trials = 10\nseed = 3\nshift_m = 1.0\noutput_dir = None"
 SCHEME = """

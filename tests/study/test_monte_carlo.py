@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from uesense_lib import Fix, InputError, study
+from uesense_lib.runner import store
+from uesense_lib.runner.fingerprint import fingerprint
 from uesense_lib.simulate import Setup, Trial
-from uesense_lib.study import chunks, experiment, store
-from uesense_lib.study.fingerprint import fingerprint
+from uesense_lib.study import chunks, experiment
 
 SETUP = Setup(targets=2, sampling="all")
 

@@ -16,12 +16,11 @@ from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from ..records.text import printable
-from .kernels import Execution
-from .notebook import MONTE_CARLO_TABLE
+from .execution import Execution
 from .plan import Point
 from .pools import cluster_pool, usable_cores
 from .provenance import provenance
-from .tables import read_table, write_table
+from .results import MONTE_CARLO_TABLE, read_table, write_table
 
 BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {desc}, {elapsed} spent, {remaining} left"
 
