@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import uesense_lib as ues
-from uesense_lib.diagnosis import inquiry
+from uesense_lib.diagnosis import geometry, inquiry
 from uesense_lib.diagnosis.conventions import convention_suspects
-from uesense_lib.locating.joint import estimator
+from uesense_lib.locating.joint import CUT_SHORT, locate_jointly
 from uesense_lib.pipeline import mend_and_localize
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S as C
@@ -282,13 +282,34 @@ def test_a_table_from_phones_that_looks_coarse_is_left_alone(index):
 def test_a_fix_that_was_cut_short_is_retried_only_for_a_proven_mistake(monkeypatch):
     fixes = []
 
-    def cut_short(ranges):
-        fixes.append(replace(estimator.locate_jointly(ranges), warnings=[estimator.CUT_SHORT]))
+    def cut_short(ranges, _):
+        fixes.append(replace(locate_jointly(ranges), warnings=[CUT_SHORT]))
         return fixes[-1]
 
     monkeypatch.setattr(inquiry, "locate_jointly", cut_short)
-    assert ues.localize(late(25e-9)).warnings == [estimator.CUT_SHORT] and len(fixes) == 1
+    assert ues.localize(late(25e-9)).warnings == [CUT_SHORT] and len(fixes) == 1
     assert "divided out" in ues.localize(UNDONE["divided out"]()).warnings[0]
+
+
+@pytest.mark.parametrize("method", ["joint", "paper"])
+def test_every_fix_of_an_inquiry_is_made_under_the_callers_assumptions(monkeypatch, method):
+    mine, seen = ues.Assumptions(), []
+    for module in (inquiry, geometry):
+
+        def spy(ranges, assumptions=None, module=module):
+            seen.append((module, assumptions is mine))
+            return locate_jointly(ranges)
+
+        monkeypatch.setattr(module, "locate_jointly", spy)
+    for data in (table(at_bs=OWN_M + 9), table(unit=0.75)):
+        ues.localize(data, method, assumptions=mine)
+    assert set(seen) == {(inquiry, True), (geometry, True)}
+
+
+@pytest.mark.parametrize("wrong", [{}, ues.Assumptions, "street", 0])
+def test_assumptions_of_another_type_are_refused(wrong):
+    with pytest.raises(ues.InputError, match="assumptions: expected an Assumptions"):
+        ues.localize(table(), assumptions=wrong)
 
 
 @pytest.mark.parametrize("size", [0.5, 30])

@@ -2,26 +2,31 @@
 
 from dataclasses import replace
 
-from .records import Capture, Fix, Ranges
+from .records import Assumptions, Capture, Fix, Ranges
 from .records.basics import InputError
 from .runtime.status import working_on
 
 METHODS = ("joint", "paper")
 
 
-def localize(data: Capture | Ranges, method: str = "joint") -> Fix:
+def localize(
+    data: Capture | Ranges, method: str = "joint", *, assumptions: Assumptions | None = None
+) -> Fix:
     """Locate the targets in a `Capture` (Phases I and II) or a `Ranges` (Phase II alone).
 
     `method` is "joint", this project's estimator, or "paper", the method of Guo et al. in its
-    amended reading. Neither is told the number of targets or the noise level.
+    amended reading. Neither is told the number of targets or the noise level. `assumptions` is
+    what the joint method believes about the world; the paper's method does not use it.
 
     If the data makes sense only once some mistake is undone, such as a wrong unit, the fix is that
     of the mended data, and its first warning says so. docs/mistakes.md lists them.
     """
-    return mend_and_localize(data, method)[1]
+    return mend_and_localize(data, method, assumptions=assumptions)[1]
 
 
-def mend_and_localize(data: Capture | Ranges, method: str) -> tuple[Capture | Ranges, Fix]:
+def mend_and_localize(
+    data: Capture | Ranges, method: str = "joint", *, assumptions: Assumptions | None = None
+) -> tuple[Capture | Ranges, Fix]:
     """As `localize`, but also gives the data that the fix is of, to draw or print beside it."""
     if not isinstance(data, Capture | Ranges):
         raise InputError(
@@ -30,19 +35,28 @@ def mend_and_localize(data: Capture | Ranges, method: str) -> tuple[Capture | Ra
         )
     if str(method).lower() not in METHODS:
         raise InputError(f"method: expected one of {', '.join(METHODS)}, got {method!r}")
+    if not isinstance(assumptions, Assumptions | None):
+        raise InputError(
+            f"assumptions: expected an Assumptions, got {assumptions!r:.60}; "
+            "make one with Assumptions(field=value)"
+        )
     with working_on("loading the estimator"):
-        return _jointly(data) if method.lower() == "joint" else _by_the_paper(data)
+        return (_jointly if method.lower() == "joint" else _by_the_paper)(data, assumptions)
 
 
-def _jointly(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
+def _jointly(
+    data: Capture | Ranges, assumptions: Assumptions | None
+) -> tuple[Capture | Ranges, Fix]:
     # The estimators load numba, which a program that only reads or writes files can do without.
     from .diagnosis import diagnosed, first_case
 
-    case = diagnosed(first_case(data))
+    case = diagnosed(first_case(data, assumptions))
     return case.data, case.warned_fix
 
 
-def _by_the_paper(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
+def _by_the_paper(
+    data: Capture | Ranges, assumptions: Assumptions | None
+) -> tuple[Capture | Ranges, Fix]:
     """That method places every BS range somewhere, so the joint one judges a doubtful fix."""
     answer: Fix | InputError
     try:
@@ -54,7 +68,7 @@ def _by_the_paper(data: Capture | Ranges) -> tuple[Capture | Ranges, Fix]:
     from .diagnosis import diagnosed, first_case, is_suspicious
 
     try:
-        case = diagnosed(first_case(data)) if is_suspicious(data) else None
+        case = diagnosed(first_case(data, assumptions)) if is_suspicious(data) else None
     except InputError:  # past the joint method's own limits
         case = None
     if case and case.mistakes:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..locating.joint import locate_jointly
-from ..records import BS, Capture, Fix, Ranges
+from ..records import BS, Assumptions, Capture, Fix, Ranges
 from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from . import votes
 from .judge import ENOUGH_UES, misses
@@ -32,7 +32,11 @@ MOST_SHUFFLED = 16  # UEs: the search grows with their square
 
 
 def length_suspects(
-    data: Capture | Ranges, ranges: Ranges, fix: Fix, is_slight: bool
+    data: Capture | Ranges,
+    ranges: Ranges,
+    fix: Fix,
+    is_slight: bool,
+    assumptions: Assumptions | None,
 ) -> Iterator[Suspect]:
     """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
     if not _can_vote(ranges):
@@ -50,7 +54,8 @@ def length_suspects(
     if is_among_walls:
         return  # some number always lines up a few clusters of reflections
     fitted = [
-        (_promise(ranges, each), each, make) for each, make in _fitted(data, ranges, is_slight)
+        (_promise(ranges, each), each, make)
+        for each, make in _fitted(data, ranges, is_slight, assumptions)
     ]
     # Phones, which are what a slight mistake looks like, always leave a number something to gain.
     least = max(given + CLOSE_NATS * (1 + is_slight), max(each[0] for each in fitted) - CLOSE_NATS)
@@ -104,19 +109,19 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
 
 
 def _fitted(
-    data: Capture | Ranges, ranges: Ranges, is_slight: bool
+    data: Capture | Ranges, ranges: Ranges, is_slight: bool, assumptions: Assumptions | None
 ) -> Iterator[tuple[Suspect, Callable[[], Suspect]]]:
     """Each suspect as the votes estimate it, and how to make it exact, which may take a fix."""
     least, most = (1 - SLIGHT, 1 + SLIGHT) if is_slight else np.divide(USUAL_REACH, _reach(ranges))
     factor = votes.best_factor(ranges, least, most)
-    yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor)
+    yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor, assumptions)
     if not _is_possible(ranges):
         return
     offset_m = votes.best_bs_offset_m(
         ranges, SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
     )
     late = wrong_bs_offset(data, offset_m)._replace(is_long_shot=True)
-    yield late, partial(_refined_offset, data, ranges, offset_m)
+    yield late, partial(_refined_offset, data, ranges, offset_m, assumptions)
     if is_slight:
         return
     for at_bs_too in (True, False) if isinstance(data, Ranges) else ():
@@ -185,9 +190,11 @@ def _for_voting(data: Capture | Ranges, ranges: Ranges) -> Ranges:
     return replace(ranges, background=None, **kept)
 
 
-def _refined_factor(data: Capture | Ranges, ranges: Ranges, factor: float) -> Suspect:
+def _refined_factor(
+    data: Capture | Ranges, ranges: Ranges, factor: float, assumptions: Assumptions | None
+) -> Suspect:
     if nearly := _previewed(wrong_factor(data, factor), ranges):
-        factor *= float(np.median(_scales(ranges, locate_jointly(nearly))))
+        factor *= float(np.median(_scales(ranges, locate_jointly(nearly, assumptions))))
     return wrong_factor(data, factor)
 
 
@@ -201,14 +208,16 @@ def _scales(ranges: Ranges, fix: Fix) -> Floats:
     return reported_m[moved] / placed_m[moved] if moved.any() else np.ones(1)
 
 
-def _refined_offset(data: Capture | Ranges, ranges: Ranges, offset_m: float) -> Suspect:
+def _refined_offset(
+    data: Capture | Ranges, ranges: Ranges, offset_m: float, assumptions: Assumptions | None
+) -> Suspect:
     """A fix that takes the BS's ranges for rough lets the UEs say what they should be."""
     at_bs, rough_m = ranges.anchor == BS, 2 * votes.step_m(ranges)
     stated_m = np.nan if ranges.accuracy_m is None else ranges.accuracy_m
     for _ in range(2):
         accuracy_m = np.where(at_bs, np.fmax(stated_m, rough_m), stated_m)
         nearly = replace(ranges, range_m=ranges.range_m - offset_m * at_bs, accuracy_m=accuracy_m)
-        left_m = misses(nearly, locate_jointly(nearly))[at_bs].ravel()
+        left_m = misses(nearly, locate_jointly(nearly, assumptions))[at_bs].ravel()
         if len(left_m := left_m[abs(left_m) < 3 * rough_m]):
             offset_m += float(np.median(left_m))
     return wrong_bs_offset(data, offset_m)

@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..locating.joint import locate_jointly
-from ..locating.joint.estimator import CUT_SHORT
-from ..locating.joint.model import PHONE_M
+from ..locating.joint import CUT_SHORT, locate_jointly
 from ..ranging.offgrid import offgrid_ranges
-from ..records import Capture, Fix, Ranges
+from ..records import Assumptions, Capture, Fix, Ranges
 from ..records.basics import InputError
 from ..runtime.status import working_on
 from .conventions import beyond_repair, convention_suspects
@@ -24,6 +21,7 @@ from .suspect import FITTED, HINTED, PROVEN, Suspect
 NEARLY_ALL, MOST, FEW = 0.85, 0.6, 0.4  # of the echoes
 MOST_MISTAKES = 3
 TELLING_NATS = 0.5  # an echo
+PHONE_ERROR_M = 2.0  # per axis
 SOUND_NATS = 20.0  # a fix with this support is no accident
 
 
@@ -31,6 +29,7 @@ class Case(NamedTuple):
     """Data, and what the joint method makes of it."""
 
     data: Capture | Ranges
+    assumptions: Assumptions | None
     ranges: Ranges
     fix: Fix
     support: Support
@@ -45,21 +44,21 @@ class Case(NamedTuple):
         return replace(self.fix, warnings=self.warnings + self.fix.warnings)
 
 
-def first_case(data: Capture | Ranges) -> Case:
+def first_case(data: Capture | Ranges, assumptions: Assumptions | None = None) -> Case:
     """The data as given, unless it is plainly in the wrong domain, where Phase I would labour."""
     if isinstance(data, Capture) and (is_spiky(links := data.ue_responses[:2]) or is_polar(links)):
         for suspect in convention_suspects(data):
             if suspect.doubt == PROVEN:
-                return _tried(suspect.undone(data))._replace(mistakes=(suspect,))
-    return _tried(data)
+                return _tried(suspect.undone(data), assumptions)._replace(mistakes=(suspect,))
+    return _tried(data, assumptions)
 
 
-def _tried(data: Capture | Ranges) -> Case:
+def _tried(data: Capture | Ranges, assumptions: Assumptions | None) -> Case:
     with working_on("finding the echoes"):
         ranges = offgrid_ranges(data) if isinstance(data, Capture) else data
     with working_on("placing the targets"):
-        fix = locate_jointly(ranges)
-    return Case(data, ranges, fix, support(ranges, fix))
+        fix = locate_jointly(ranges, assumptions)
+    return Case(data, assumptions, ranges, fix, support(ranges, fix))
 
 
 def diagnosed(case: Case) -> Case:
@@ -101,7 +100,7 @@ def _suspects(case: Case, has_echoes: bool) -> Iterator[Suspect]:
                 yield suspect
     if has_echoes and may_guess:
         is_slight = _is_exact(case) or (is_sound and given.surveyed)
-        yield from length_suspects(data, case.ranges, case.fix, is_slight)
+        yield from length_suspects(data, case.ranges, case.fix, is_slight, case.assumptions)
 
 
 def _is_exact(case: Case) -> bool:
@@ -116,26 +115,27 @@ def _is_flawless(case: Case) -> bool:
 
 
 def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
-    best, widest, to_beat = None, 0.0, cache(lambda: _nats_if_correct(case))
+    best, to_beat = None, case.support.nats
     for suspect in suspects:
         if suspect.remedy in {mistake.remedy for mistake in case.mistakes}:
             continue
         with suppress(InputError):  # undone, the data is past some limit
-            mended = _tried(suspect.undone(case.data))
+            mended = _tried(suspect.undone(case.data), case.assumptions)
             left = mended.support.nats - _needed_nats(mended, case.support, suspect)
-            if left > case.support.nats and (margin := left - to_beat()) > widest:
-                best, widest = mended._replace(mistakes=(*case.mistakes, suspect)), margin
+            if left > to_beat:
+                best, to_beat = mended._replace(mistakes=(*case.mistakes, suspect)), left
         if best and (suspect.doubt == PROVEN or (suspect.doubt == HINTED and _is_exact(best))):
             break
-    return best
+    return None if best and to_beat <= _nats_as_phones(case) else best
 
 
-def _nats_if_correct(case: Case) -> float:
+def _nats_as_phones(case: Case) -> float:
     """Where no accuracy is stated, a fix may have taken phones' errors for coarse ranges."""
     if case.ranges.accuracy_m is not None or case.ranges.ue_accuracy_m is not None:
-        return case.support.nats
-    phones = replace(case.ranges, ue_accuracy_m=np.full(len(case.ranges.ue_positions), PHONE_M))
-    return max(case.support.nats, _tried(phones).support.nats)
+        return -np.inf
+    return _tried(
+        replace(case.ranges, ue_accuracy_m=np.array(PHONE_ERROR_M)), case.assumptions
+    ).support.nats
 
 
 def _needed_nats(mended: Case, given: Support, suspect: Suspect) -> float:

@@ -1,5 +1,5 @@
 """The joint method's Phase II. It is this project's method, not the paper's."""
 
-from .estimator import locate_jointly
+from .estimator import CUT_SHORT, locate_jointly
 
-__all__ = ["locate_jointly"]
+__all__ = ["CUT_SHORT", "locate_jointly"]
