@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import compiled, compiled_without_allocation, numba
+from .compiling import compiled, numba
 from .interrupts import allow_interrupt
 
 SPENT, ALLOWED, PAUSED_AT = range(3)
@@ -35,7 +35,7 @@ def ran_out(meter: Meter | None) -> bool:
     return meter is not None and bool(meter[SPENT] > meter[ALLOWED])
 
 
-@compiled_without_allocation
+@compiled
 def spend(meter: Meter, work: float) -> bool:
     """Count some work. Returns whether the loop may go on."""
     meter[SPENT] += work

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from typing import Any, NamedTuple
 
-from .interrupts import uninterrupted
+from .interrupts import stand_down, stand_in, uninterrupted
 
 QUIET_S = 2.0  # shorter work says nothing
 TICK_S = 0.25
@@ -29,12 +29,15 @@ def working_on(task: str) -> Iterator[None]:
     A quick block costs a few microseconds. A thread does the showing, and it cannot run during a
     call to compiled code, so keep each such call under a second, or use `effort.spend` in it.
     """
-    watcher, key = _watcher, object()
+    watcher, key, stood_in = _watcher, object(), False
     try:
+        stood_in = stand_in()  # once, for all the compiled calls of the block
         watcher.begin(key, task)
         yield
     finally:
         watcher.blocks.pop(key, None)
+        if stood_in:
+            stand_down()
         watcher.erase_if_done()
 
 

@@ -2,14 +2,16 @@
 
 from .link import simulate_capture
 from .ofdm import sampled_capture
-from .paths import Paths, downlink_paths, uplink_paths
+from .paths import LinkPaths, downlink_paths, uplink_paths
 from .radio import Radio, radio_capture
 from .scene import Scene, draw_scene
 from .setup import Setup
 from .trial import Trial
 
+Paths = LinkPaths  # its first name, which is also that of Phase I's estimates
+
 __all__ = [
-    "Paths",
+    "LinkPaths",
     "Radio",
     "Scene",
     "Setup",

@@ -1,19 +1,21 @@
 """The propagation paths of a scene: how late and how strong each one arrives."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..records.basics import Complexes, Floats
+from ..records.measurement import OWN, predict
 from ..runtime.compiling import compiled
 from .scene import Scene
 from .setup import Setup
 
 GAIN_AT_ONE_METRE = 1e-2  # the paper's beta_0, -20 dB
 
+_predict = compiled(predict)
 
-class Paths(NamedTuple):
+
+class LinkPaths(NamedTuple):
     """A row a link. Column 0 is the direct path, column k the echo of target k.
 
     A receiver that hears its own transmitter has no direct path: that entry's SNR is 0.
@@ -28,17 +30,17 @@ class Paths(NamedTuple):
         return np.sqrt(self.snr) * np.exp(2j * np.pi * rng.random(self.snr.shape))
 
 
-def downlink_paths(scene: Scene, setup: Setup) -> Paths:
+def downlink_paths(scene: Scene, setup: Setup) -> LinkPaths:
     """From the BS to itself (row 0) and to each UE (rows 1 to M), clock offsets included."""
     receivers = np.concatenate((scene.bs[None], scene.ues))
     length_m, gain = _trace(scene.bs[None], receivers, scene.targets, 10 ** (setup.rcs_dbsm / 10))
     gain[0, 0] = 0
     delay_taps = _as_modelled(length_m / setup.tap_m, setup)
     delay_taps[1:] += scene.sto_taps[:, None]
-    return Paths(delay_taps, gain * (setup.bs_power_w / setup.noise_w))
+    return LinkPaths(delay_taps, gain * (setup.bs_power_w / setup.noise_w))
 
 
-def uplink_paths(scene: Scene, setup: Setup, sender: int | None = None) -> Paths:
+def uplink_paths(scene: Scene, setup: Setup, sender: int | None = None) -> LinkPaths:
     """From each UE back to itself or, given a `sender`, from that UE to every UE."""
     senders = scene.ues if sender is None else scene.ues[sender : sender + 1]
     length_m, gain = _trace(senders, scene.ues, scene.targets, 10 ** (setup.rcs_dbsm / 10))
@@ -47,7 +49,7 @@ def uplink_paths(scene: Scene, setup: Setup, sender: int | None = None) -> Paths
     if sender is not None:
         offset_m = (scene.sto_taps - scene.sto_taps[sender]) * setup.tap_m
         delay_taps += _as_modelled(offset_m / setup.uplink_tap_m, setup)[:, None]
-    return Paths(delay_taps, gain * (setup.ue_power_w / setup.noise_w))
+    return LinkPaths(delay_taps, gain * (setup.ue_power_w / setup.noise_w))
 
 
 def _as_modelled(delay_taps: Floats, setup: Setup) -> Floats:
@@ -75,5 +77,5 @@ def _trace(
 @compiled
 def _hop(start: Floats, end: Floats) -> tuple[float, float]:
     """The distance d and its power gain beta_0 / d², with d clipped at 1 m."""
-    distance_m = math.sqrt((start[0] - end[0]) ** 2 + (start[1] - end[1]) ** 2)
+    distance_m = _predict(OWN, (end[0], end[1], 0.0), (start[0], start[1], 0.0))[0]
     return distance_m, GAIN_AT_ONE_METRE / max(distance_m, 1.0) ** 2

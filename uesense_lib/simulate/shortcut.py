@@ -16,7 +16,7 @@ from ..ranging.taps import DOWNLINK_FALSE_ALARM, UPLINK_FALSE_ALARM, Taps, in_or
 from ..records import BS
 from ..records.basics import Floats, Ints
 from ..runtime.compiling import compiled
-from .paths import Paths, downlink_paths, uplink_paths
+from .paths import LinkPaths, downlink_paths, uplink_paths
 from .scene import Scene
 from .setup import Setup
 
@@ -35,7 +35,7 @@ def draw_taps(scene: Scene, setup: Setup, seed: np.random.SeedSequence) -> tuple
 
 
 def _draw_band(
-    paths: Paths, window: int, false_alarm: float, seed: int
+    paths: LinkPaths, window: int, false_alarm: float, seed: int
 ) -> tuple[Ints, Ints, Floats]:
     factor = threshold_factor(window, false_alarm)
     return _detect(*paths, window, median_rank(window), factor, DYNAMIC_RANGE, seed)
@@ -63,7 +63,7 @@ def _detect(
             threshold = max(threshold, dynamic_range**2 * power)
         # Noise power is exponential, so each of them passes with the same probability, and the
         # gaps between those that do are geometric.
-        rate = -math.log1p(-math.exp(median - threshold))
+        rate = -np.log1p(-np.exp(median - threshold))  # NumPy's, as it may be zero
         position = np.floor(random.expovariate(1.0) / rate)
         while position < above:
             tap = int(random.random() * window)

@@ -13,7 +13,7 @@ import numpy as np
 from ..locating.paper import Tuning
 from ..locating.paper.algorithm import Solution, solve, solve_with_all_ues
 from ..locating.paper.fit import fit_target
-from ..locating.paper.problem import Problem, anchor_table, pose
+from ..locating.paper.problem import RangeSets, anchor_table, pose
 from ..records import BS, Ranges
 from ..records.basics import Floats
 from ..simulate import Scene, Setup
@@ -95,7 +95,7 @@ def _unchecked(tuning: Tuning) -> Tuning:
     return replace(tuning, check="none")
 
 
-def _passive_problem(ranges: Ranges, tuning: Tuning) -> Problem:
+def _passive_problem(ranges: Ranges, tuning: Tuning) -> RangeSets:
     problem = pose(ranges, tuning)
     problem.uplink_m[:] = np.nan
     return problem

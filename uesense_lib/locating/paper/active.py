@@ -4,10 +4,10 @@ import math
 
 from ...records.basics import Floats
 from ...runtime.compiling import compiled
-from .problem import Problem
+from .problem import RangeSets
 
 
-def gamma_threshold_m(problem: Problem) -> float:
+def gamma_threshold_m(problem: RangeSets) -> float:
     """gamma_th: half an uplink range step, and some slack for the downlink's own errors."""
     return problem.uplink_step_m / 2 + problem.tuning.gamma_slack_m
 

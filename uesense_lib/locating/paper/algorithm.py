@@ -14,7 +14,7 @@ from .problem import (
     MOST_FITS,
     MOST_TARGETS,
     MOST_WORK,
-    Problem,
+    RangeSets,
     refuse_if_spent,
     refuse_if_too_large,
 )
@@ -43,7 +43,7 @@ class Step(NamedTuple):
     residual: float  # of the check
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: RangeSets) -> Solution:
     """Phase II: the gamma test where there are uplink ranges, then Algorithm 1 or 2."""
     problem = narrow(_metered(problem))
     targets, ues = len(problem.tables), _ues_heard(problem)
@@ -55,13 +55,13 @@ def solve(problem: Problem) -> Solution:
     return _locate_one(problem) if targets == 1 else _locate_many(problem, ues)
 
 
-def solve_with_all_ues(problem: Problem) -> Solution:
+def solve_with_all_ues(problem: RangeSets) -> Solution:
     """No UE selection: (P6) on every anchor. This is Benchmark II, or I-S for one target."""
     problem, everyone = _metered(problem), np.ones(len(problem.anchors), bool)
     return _solution(problem, _place_rest(problem, everyone, _no_choices(problem)))
 
 
-def narrow(problem: Problem) -> Problem:
+def narrow(problem: RangeSets) -> RangeSets:
     """The problem after the gamma test. It is skipped if it would leave fewer than two UEs."""
     if len(problem.tables) == 0 or np.isnan(problem.uplink_m[:, 0]).all():
         return problem
@@ -70,7 +70,7 @@ def narrow(problem: Problem) -> Problem:
     return narrowed if _ues_heard(narrowed) >= 2 else problem
 
 
-def select(problem: Problem, target: int) -> tuple[Ints, float]:
+def select(problem: RangeSets, target: int) -> tuple[Ints, float]:
     """(P5-k-M) on one target: its choice and residual, which is infinite if nothing fits."""
     tuning, table = problem.tuning, problem.tables[target]
     return select_ues(
@@ -78,7 +78,7 @@ def select(problem: Problem, target: int) -> tuple[Ints, float]:
     )
 
 
-def check_step(problem: Problem, target: int, choice: Ints) -> Step:
+def check_step(problem: RangeSets, target: int, choice: Ints) -> Step:
     """Try the UEs that `choice` uses for `target` on the other targets."""
     anchors, tuning, choices = problem.anchors, problem.tuning, _no_choices(problem)
     used, check = choice != UNUSED, _check_of(problem)
@@ -96,7 +96,7 @@ def check_step(problem: Problem, target: int, choice: Ints) -> Step:
     return Step(used, choices, residual)
 
 
-def _locate_one(problem: Problem) -> Solution:
+def _locate_one(problem: RangeSets) -> Solution:
     """Algorithm 1. A false echo makes it a search again; one echo a UE needs no limit."""
     tuning, table = problem.tuning, problem.tables[0]
     hypotheses, residual = count_options(table)[0], math.inf
@@ -110,7 +110,7 @@ def _locate_one(problem: Problem) -> Solution:
     return _solution(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
 
 
-def _locate_many(problem: Problem, ues: int) -> Solution:
+def _locate_many(problem: RangeSets, ues: int) -> Solution:
     tuning, check, targets = problem.tuning, _check_of(problem), len(problem.tables)
     # Two UEs fit almost anything, so the amended check does not pass them when more were heard.
     fewest = 1 + (min(ues, 3) if check == "all" else 2)
@@ -133,13 +133,13 @@ def _locate_many(problem: Problem, ues: int) -> Solution:
     return _solution(problem, _completed(problem, best), False, hypotheses)
 
 
-def _completed(problem: Problem, step: Step) -> Ints:
+def _completed(problem: RangeSets, step: Step) -> Ints:
     if _check_of(problem) == "all":
         return step.choices
     return _place_rest(problem, step.anchors_used, step.choices)
 
 
-def _place_rest(problem: Problem, used: Bools, choices: Ints) -> Ints:
+def _place_rest(problem: RangeSets, used: Bools, choices: Ints) -> Ints:
     """(P6) for the targets without a choice. One that fails its gate takes the best echoes left."""
     anchors, tuning, choices = problem.anchors, problem.tuning, choices.copy()
     rest = choices[:, 0] == UNUSED
@@ -167,24 +167,24 @@ def _options_left(tables: Floats, used: Bools, choices: Ints) -> Floats:
     return left
 
 
-def _metered(problem: Problem) -> Problem:
+def _metered(problem: RangeSets) -> RangeSets:
     return problem._replace(meter=new_meter(MOST_WORK)) if problem.meter is None else problem
 
 
-def _check_of(problem: Problem) -> str:
+def _check_of(problem: RangeSets) -> str:
     return problem.tuning.check or ("next" if problem.tuning.literal else "all")
 
 
-def _ues_heard(problem: Problem) -> int:
+def _ues_heard(problem: RangeSets) -> int:
     return count_options(problem.tables[0])[1] if len(problem.tables) else 0
 
 
-def _no_choices(problem: Problem) -> Ints:
+def _no_choices(problem: RangeSets) -> Ints:
     return np.full(problem.tables.shape[:2], UNUSED)
 
 
 def _solution(
-    problem: Problem, choices: Ints, verified: bool = True, hypotheses: float = 0
+    problem: RangeSets, choices: Ints, verified: bool = True, hypotheses: float = 0
 ) -> Solution:
     fits = fit_all(problem.anchors, problem.tables, choices)
     return Solution(choices, fits[:, :2], fits[:, 2], bool(verified), hypotheses)

@@ -4,10 +4,11 @@ import numpy as np
 
 from ...records import Fix, Ranges
 from ...records.basics import Bools, Floats
+from ...records.measurement import OWN, predict
 from ...runtime.status import working_on
 from .algorithm import Solution, solve
 from .fit import HEIGHT, WEIGHT
-from .problem import GOOD_GPS_M, Problem, SearchTooLarge, Tuning, pose
+from .problem import GOOD_GPS_M, RangeSets, SearchTooLarge, Tuning, pose
 from .pruning import UNUSED
 
 MIRROR_SPREAD = 3.0  # in range errors: anchors this close to one line cannot tell its sides apart
@@ -45,17 +46,16 @@ def locate_as_paper(ranges: Ranges, tuning: Tuning | None = None) -> Fix:
     )
 
 
-def _range_variance_m2(problem: Problem) -> float:
+def _range_variance_m2(problem: RangeSets) -> float:
     """Of a good UE's range. GPS and rounding each enter twice: directly, and through the STO."""
     return 2 * (GOOD_GPS_M**2 + problem.accuracy_m**2)
 
 
-def _covariance(problem: Problem, position: Floats, used: Bools) -> Floats:
+def _covariance(problem: RangeSets, position: Floats, used: Bools) -> Floats:
     """Of the linearised (P1), if the UEs and the association are right. Not in the paper."""
     anchors = problem.anchors[used]
-    offsets = position - anchors[:, :HEIGHT]
-    distances = np.sqrt(np.square(offsets).sum(axis=1) + anchors[:, HEIGHT] ** 2)
-    jacobian = offsets / np.maximum(distances, 1e-9)[:, None]
+    x, y, height, _ = anchors.T
+    jacobian = np.column_stack(predict(OWN, (position[0], position[1], 0), (x, y, height))[1][:2])
     weighted = jacobian.T * anchors[:, WEIGHT]
     gain = np.linalg.solve(weighted @ jacobian + 1e-9 * np.eye(2), weighted)
     variances = np.full(len(anchors), _range_variance_m2(problem))
@@ -63,7 +63,7 @@ def _covariance(problem: Problem, position: Floats, used: Bools) -> Floats:
     return gain * variances @ gain.T
 
 
-def _warnings(problem: Problem, solution: Solution) -> list[str]:
+def _warnings(problem: RangeSets, solution: Solution) -> list[str]:
     placed, warnings = solution.choices[:, 0] != UNUSED, []
     if not placed.all():
         lost = ", ".join(f"{range_m:.2f}" for range_m in problem.tables[~placed, 0, 0])
@@ -83,7 +83,7 @@ def _warnings(problem: Problem, solution: Solution) -> list[str]:
     return warnings
 
 
-def _is_in_line(problem: Problem, used: Bools) -> bool:
+def _is_in_line(problem: RangeSets, used: Bools) -> bool:
     points = problem.anchors[used, :HEIGHT]
     across_m = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[-1]
     return bool(across_m**2 < MIRROR_SPREAD**2 * _range_variance_m2(problem))

@@ -69,8 +69,8 @@ class Tuning:
         return replace(self, **scaled, gamma_slack_m=self.gamma_slack_m * math.sqrt(ratio))
 
 
-class Problem(NamedTuple):
-    """Phase II's input. Targets are numbered as in the paper, farthest from the BS first."""
+class RangeSets(NamedTuple):
+    """The paper's range sets, as arrays. Targets are numbered farthest from the BS first."""
 
     anchors: Floats  # (1 + M, 4), as in `fit`
     tables: Floats  # (K, 1 + M, echoes), as in `pruning`: D^BTU_m(g) - D^BT(k)
@@ -81,7 +81,7 @@ class Problem(NamedTuple):
     meter: Meter | None = None  # limits the searches; `solve` sets one
 
 
-def pose(ranges: Ranges, tuning: Tuning) -> Problem:
+def pose(ranges: Ranges, tuning: Tuning) -> RangeSets:
     """Arrange `ranges` for the searches.
 
     An excess becomes a bistatic range by adding the direct path to the reported position, which
@@ -108,7 +108,7 @@ def pose(ranges: Ranges, tuning: Tuning) -> Problem:
     accuracy_m = _typical(ranges.accuracy_m, uplink if own.all() else ~own, PAPER_ACCURACY_M)
     step_m = math.sqrt(12) * _typical(ranges.accuracy_m, uplink, 0.0)
     tuning = tuning.for_accuracy(accuracy_m)
-    return Problem(anchors, tables, uplink_m, step_m, accuracy_m, tuning)
+    return RangeSets(anchors, tables, uplink_m, step_m, accuracy_m, tuning)
 
 
 def anchor_table(ranges: Ranges, bs_weight: float) -> Floats:
@@ -152,7 +152,7 @@ def _typical(accuracy_m: Floats | None, rows: Bools, default: float) -> float:
 
 @compiled
 def _tables(row: Ints, own: Bools, range_m: Floats, rows: int) -> tuple[Floats, Floats]:
-    """`Problem.tables` and `Problem.uplink_m`, from ranges in descending order."""
+    """`RangeSets.tables` and `RangeSets.uplink_m`, from ranges in descending order."""
     counts, column = np.full((rows, 2), 0), np.full(len(row), 0)
     width = 1
     for index in range(len(row)):

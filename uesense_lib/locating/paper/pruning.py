@@ -121,4 +121,4 @@ def _angle(side: float, other_side: float, opposite: float) -> float:
 def _add_arc(bearings: Bearings, start: float, end: float) -> None:
     per_radian = SECTORS / (2 * math.pi)
     for sector in range(math.floor(start * per_radian), math.floor(end * per_radian) + 1):
-        bearings[sector % SECTORS // 64] |= 1 << (sector % 64)
+        bearings[sector % SECTORS // 64] |= np.int64(1) << (sector % 64)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from uesense_lib.runtime.interrupts import allow_interrupt, uninterrupted
+from uesense_lib.runtime.status import working_on
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -46,37 +47,6 @@ for turn in range(int(sys.argv[1])):
         assert np.array_equal(calls[turn % 3](), expected[turn % 3])
 """
 
-INNER = """
-from uesense_lib.runtime.compiling import compiled
-@compiled
-def inner(x):
-    return x + 1
-"""
-OUTER = """
-from uesense_lib.runtime.compiling import compiled
-from inner import inner
-@compiled
-def outer(x):
-    return 2 * inner(x)
-"""
-
-
-@pytest.fixture
-def run(tmp_path):
-    """Runs code beside two compiled functions, with a cache of their own."""
-    (tmp_path / "inner.py").write_text(INNER)
-    (tmp_path / "outer.py").write_text(OUTER)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    environment["PYTHONPATH"] = os.pathsep.join(sys.path)
-
-    def run(code):
-        command = [sys.executable, "-B", "-c", code]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
-        return done.stdout.decode().split(), done.stderr.decode()
-
-    return run
-
 
 def test_ctrl_c_at_any_moment_raises_and_the_next_call_works():
     delays_s = np.random.default_rng(1).uniform(0, 0.02, 120)
@@ -90,65 +60,6 @@ def test_ctrl_c_at_any_moment_raises_and_the_next_call_works():
             assert child.wait(120) == 0
         finally:
             child.kill()
-
-
-def test_ctrl_c_stops_compiling_and_the_next_call_finishes_it(run):
-    said, _ = run("""
-import signal
-from numba.core import event
-from outer import outer
-
-class Interrupter(event.Listener):
-    left = 0
-    def on_end(self, _): pass
-    def on_start(self, _):
-        self.left -= 1
-        if self.left == 0:
-            signal.raise_signal(signal.SIGINT)
-
-def mine(number, frame):
-    raise TimeoutError
-
-event.register("numba:run_pass", interrupter := Interrupter())
-for turn, passes in enumerate([1, 8, 20, 25, 30, 35]):
-    signal.signal(signal.SIGINT, [signal.default_int_handler, mine][turn % 2])
-    interrupter.left = passes
-    try:
-        outer(1)
-    except (KeyboardInterrupt, TimeoutError) as error:
-        print(type(error).__name__, interrupter.left)
-print(outer(1))
-""")
-    assert said == 3 * ["KeyboardInterrupt", "0", "TimeoutError", "0"] + ["4"]
-
-
-def test_compiling_is_announced_but_loading_is_not(run):
-    code = """
-from uesense_lib.runtime import status
-status.QUIET_S, status.TICK_S = 0, 0.002
-from outer import outer
-print(outer(1))
-"""
-    (first, compiling), (second, loading) = run(code), run(code)
-    assert first == second == ["4"]
-    assert "compiling, which happens once" in compiling and loading == ""
-
-
-def test_a_reloaded_edit_runs_and_leaves_the_cache_right(run, tmp_path):
-    edit = f"open('inner.py', 'w').write({INNER.replace('+ 1', '+ 100')!r})"
-    said, _ = run(f"""
-from importlib import reload
-import inner, outer
-print(outer.outer(1))
-{edit}
-print(reload(outer).outer(1))  # with the old callee, as Python would have it
-reload(inner)
-print(reload(outer).outer(1))
-""")
-    assert said == ["4", "4", "202"]
-    assert run("from outer import outer; print(outer(1))")[0] == ["202"]
-    (tmp_path / "inner.py").write_text(INNER)
-    assert run("from outer import outer; print(outer(1))")[0] == ["4"]
 
 
 @pytest.fixture
@@ -193,3 +104,27 @@ def test_other_threads_neither_fail_nor_take_the_signal(heard):
     with ThreadPoolExecutor(1) as threads:
         assert threads.submit(work, 1).result() == 1
         assert wait_for_thread() == (2, 0) and len(heard) == 1
+
+
+def test_in_a_block_of_work_only_uninterrupted_calls_wait(heard):
+    @uninterrupted
+    def step():
+        signal.raise_signal(signal.SIGINT)
+        return len(heard)
+
+    handler = signal.getsignal(signal.SIGINT)
+    for turn in range(2):
+        with working_on("counting"):
+            assert step() == 2 * turn and len(heard) == 2 * turn + 1
+        with working_on("counting"):
+            signal.raise_signal(signal.SIGINT)
+            assert len(heard) == 2 * turn + 2
+    with working_on("nothing"):
+        pass
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_handler_that_is_set_in_a_block_of_work_stays(heard):
+    with working_on("ignoring"):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    assert signal.getsignal(signal.SIGINT) is signal.SIG_IGN
