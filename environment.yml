@@ -12,7 +12,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1
-  - joblib>=1.4
+  - joblib>=1.5
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.9
@@ -25,7 +25,7 @@ dependencies:
   - psutil>=5.9
   - pydantic>=2.10
   - pymap3d>=3.1
-  - pyyaml>=6.0
+  - ruamel.yaml>=0.18
   - scipy>=1.15
   - seaborn>=0.13
   - threadpoolctl>=3.5

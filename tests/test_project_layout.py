@@ -68,9 +68,10 @@ def test_importing_the_library_loads_nothing_heavy():
 
 
 def test_every_imported_package_is_a_declared_dependency():
-    declared = {Requirement(line).name for line in PROJECT["dependencies"] + EXTRAS["cluster"]}
+    lines = PROJECT["dependencies"] + EXTRAS["cluster"]
+    declared = {Requirement(line).name.partition(".")[0] for line in lines}
     packages = {name.partition(".")[0].lower() for _, name in imports()} - sys.stdlib_module_names
-    assert packages - {"uesense_lib", "yaml"} <= declared and "pyyaml" in declared
+    assert packages - {"uesense_lib"} <= declared
 
 
 def test_the_conda_environment_lists_the_same_dependencies():

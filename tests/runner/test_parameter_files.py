@@ -68,6 +68,12 @@ def test_a_choice_may_be_in_any_letter_case(params, write_notebook, tmp_path):
     assert Setup(channel="PHYSICAL", sampling="All") == Setup(channel="physical", sampling="all")
 
 
+def test_a_label_stays_as_typed_and_values_can_be_merged(params):
+    text = "notebooks:\n  other: &both {seed: 010}\n  mine: {<<: *both, label: 1.10}"
+    values = [point.values for point in read_plan(params(text)).points]
+    assert values == [{"seed": 10}, {"seed": 10, "label": "1.10"}]
+
+
 def test_a_value_goes_to_the_notebooks_that_declare_it(params):
     text = "notebooks:\n  mine: {seed: 7}\n  other:\nseed: 5\nsweep: {only_here: [2, 3]}"
     values = [point.values for point in read_plan(params(text)).points]
@@ -84,8 +90,8 @@ def test_a_value_goes_to_the_notebooks_that_declare_it(params):
         ("notebooks: [mien]", "unknown notebook 'mien'; the nearest is 'mine'"),
         ("notebooks: [mine, mine.ipynb]", "listed twice"),
         ("notebooks: []", "empty"),
-        ("seed: 1\nseed: 2", "line 3: duplicate key 'seed', first on line 2"),
-        ("sweep: {seed: [1], seed: [2]}", "duplicate key 'seed'"),
+        ("seed: 1\nseed: 2", 'line 3: not valid YAML: found duplicate key "seed"'),
+        ("sweep: {seed: [1], seed: [2]}", 'duplicate key "seed"'),
         ("trials: 0", "trials: should be greater than or equal to 1"),
         ("trials: 1.5", "trials: should be a valid integer"),
         ("trials: true", "trials: should be a valid integer"),
@@ -109,7 +115,8 @@ def test_a_value_goes_to_the_notebooks_that_declare_it(params):
         ("workers: 0", "workers"),
         (f"sweep: {{seed: {[*range(200)]}, trials: {[*range(1, 201)]}}}", "40,000 points"),
         ("sweep:\n\tseed: [1]", "line 3: not valid YAML: a tab"),
-        ("label: !!python/name:os.getcwd", "not valid YAML"),
+        ("label: !!python/name:os.getcwd", "not a plain YAML"),
+        ("? [seed]\n: 1", "not a plain YAML"),
         ("label: \0", "not a plain YAML"),
     ],
     ids=lambda value: value[:30],

@@ -11,12 +11,12 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
-import yaml
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ..records.basics import InputError
 from ..records.text import chosen, printable
 from ..simulate import Setup
+from .yaml_text import parse_yaml
 
 MOST_POINTS = 10_000
 
@@ -95,9 +95,9 @@ def items(value: Any) -> Iterable[Any]:
     """The items of a list, also of one passed as text. A lone value is a list of one."""
     if isinstance(value, str) and value.lstrip().startswith("["):
         try:
-            value = yaml.load(value, yaml.BaseLoader)
-        except yaml.YAMLError:
-            raise ValueError("should be a list such as [1, 2]") from None
+            value = parse_yaml(value)
+        except InputError:
+            raise InputError("should be a list such as [1, 2]") from None
     return value if np.iterable(value) and not isinstance(value, str | dict) else [value]
 
 

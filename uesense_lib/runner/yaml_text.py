@@ -1,12 +1,13 @@
-"""Reading a YAML file as people save it, without guessing what its values mean."""
+"""Reading a YAML file as people save it."""
 
 import json
 import re
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-import yaml
+from ruamel.yaml import YAML, RoundTripConstructor, ScalarNode, SequenceNode
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..records.basics import InputError
 
@@ -14,7 +15,7 @@ LARGEST_FILE = 2**20
 
 
 def read_yaml(path: Path) -> Any:
-    """Lists, dicts and text. A duplicate key is an error."""
+    """`parse_yaml` of a file in any Unicode encoding."""
     with path.open("rb") as file:
         data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE or path.suffix == ".ipynb":
@@ -22,53 +23,31 @@ def read_yaml(path: Path) -> Any:
     text = data.decode(json.detect_encoding(data), errors="replace")
     # Text pasted from a page or a word processor brings characters that cannot be seen.
     text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
-    text = re.sub(r"[ \t]+(?=\r|$)", "", text, flags=re.MULTILINE)
-    try:
-        content = yaml.load(text, _Loader)
-        json.dumps(content)  # refuses what a tag or a circular alias would build
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+    return parse_yaml(re.sub(r"[ \t]+(?=\r|$)", "", text, flags=re.MULTILINE))
+
+
+def parse_yaml(text: str) -> Any:
+    """Lists, dicts and text. Its parameter's type tells whether 007 is a number or a label."""
+    yaml = YAML()
+    yaml.Constructor = _AsTyped
+    try:  # JSON refuses whatever else a tag or a circular alias would build
+        return json.loads(json.dumps(yaml.load(text) or ""))
+    except MarkedYAMLError as error:
         cause = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem
-        raise InputError(f"{line}not valid YAML: {cause}") from None
+        raise InputError(f"line {error.problem_mark.line + 1}: not valid YAML: {cause}") from None
     except InputError:
         raise
-    except (yaml.YAMLError, RecursionError, TypeError, ValueError):
+    except (YAMLError, AssertionError, AttributeError, RecursionError, TypeError, ValueError):
         raise InputError("not a plain YAML text file") from None
-    return content or ""
 
 
-class _Loader(yaml.SafeLoader):
-    """Keeps every scalar as text, so that its parameter's type decides what it means.
-
-    YAML's own guesses would read 1e5 as text, 010 as 8 and a name `no` as false.
-    """
-
-    yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
-        "<": [("tag:yaml.org,2002:merge", re.compile("^<<$"))]
-    }
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node = super().compose_mapping_node(anchor)
-        lines: dict[str, int] = {}
-        for key, _ in node.value:
-            line = key.start_mark.line + 1
-            if key.tag not in ("tag:yaml.org,2002:str", "tag:yaml.org,2002:merge"):
-                raise InputError(f"line {line}: a key must be a plain name")
-            if key.value in lines:
-                raise InputError(
-                    f"line {line}: duplicate key {key.value!r}, first on line {lines[key.value]}"
-                )
-            lines[key.value] = line
-        return node
-
-    def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
-        node = super().compose_scalar_node(anchor)
+class _AsTyped(RoundTripConstructor):
+    def text(self, node: ScalarNode) -> str:
         if "\ufffd" in node.value:
             raise InputError(f"line {node.start_mark.line + 1} is not UTF-8; save the file as that")
-        return node
+        return node.value
 
-    def compose_sequence_node(self, anchor: Any) -> yaml.SequenceNode:
-        node = super().compose_sequence_node(anchor)
+    def items(self, node: SequenceNode) -> list[Any]:
         gaps = [b.start_mark.index - a.end_mark.index for a, b in pairwise(node.value)]
         # [0,5, 1,5] and [1,000, 10,000] are sound YAML, but not the two numbers that were meant.
         if node.flow_style and 1 in gaps and max(gaps) > 1:
@@ -76,4 +55,9 @@ class _Loader(yaml.SafeLoader):
                 f"line {node.start_mark.line + 1}: some commas have no space after them, which is "
                 "ambiguous; write numbers as 0.5 or 100_000, with a space after every comma"
             )
-        return node
+        return self.construct_sequence(node, deep=True)
+
+
+_AsTyped.add_constructor("tag:yaml.org,2002:seq", _AsTyped.items)
+for _tag in ("str", "int", "float", "bool", "null", "timestamp", "value"):
+    _AsTyped.add_constructor(f"tag:yaml.org,2002:{_tag}", _AsTyped.text)
