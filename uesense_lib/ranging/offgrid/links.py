@@ -33,6 +33,13 @@ class Link:
     def is_monostatic(self) -> bool:
         return self.sent_s is not None
 
+    @property
+    def sample_m(self) -> float:
+        """The range of one sample at the whole band's rate, whichever subcarriers are in use."""
+        return SPEED_OF_LIGHT_M_S / (
+            len(self.response) * self.spacing_hz * (1 + self.is_monostatic)
+        )
+
     def tap_m(self, band: Band) -> float:
         """The range of one tap: a monostatic echo travels it twice."""
         return SPEED_OF_LIGHT_M_S * band.tap_s(self.spacing_hz) / (1 + self.is_monostatic)

@@ -11,8 +11,8 @@ from .band import FEWEST_SUBCARRIERS
 from .belief import Echoes
 from .links import Link, links_of, listen
 
-WHOLE_TAP = 0.04  # taps: four delays come this near by chance once in 25,000 captures
-ROUNDING_DEVIATION = 6**-0.5  # taps: the difference of two rounded delays
+GRID_ODDS = 1e5  # real delays pass for whole taps in fewer than one of so many captures
+GRID_BLUR, OFF_GRID = 0.01, 0.05  # taps by which a whole delay may seem off; share that is not one
 
 
 def offgrid_ranges(capture: Capture) -> Ranges:
@@ -50,20 +50,23 @@ def _table(
     downlinks = found[1 : 1 + len(capture.ue_responses)]
     heard = [(link, echoes) for link, echoes in zip(links, found, strict=True) if echoes]
     counts = [len(echoes.delays) for _, echoes in heard]
-    tap_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
-    kinds = ["own" if link.is_monostatic else "excess" for link, _ in heard]
-    delays = _joined([echoes.delays for _, echoes in heard])
-    deviations = _joined([echoes.deviations for _, echoes in heard])
-    if _are_whole_taps(delays, deviations):
-        deviations = np.hypot(deviations, ROUNDING_DEVIATION)
-        warnings += ("every delay is a whole number of taps, so they are taken as rounded",)
+    scale_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
+    range_m = scale_m * _joined([echoes.delays for _, echoes in heard])
+    accuracy_m = scale_m * _joined([echoes.deviations for _, echoes in heard])
+    is_own = np.array([link.is_monostatic for link, _ in heard], bool).repeat(counts)
+    sample_m = np.repeat([link.sample_m for link, _ in heard], counts)
+    if _are_whole(range_m / sample_m, accuracy_m / sample_m):
+        # Rounding down takes half a tap off on average. An excess is the difference of two such.
+        range_m += is_own * sample_m / 2
+        accuracy_m = np.hypot(accuracy_m, sample_m * np.sqrt(np.where(is_own, 1, 2) / 12))
+        warnings += ("every delay is a whole number of taps, so they are taken as rounded down",)
     return Ranges(
         bs_position=capture.bs_position,
         ue_positions=capture.ue_positions,
         anchor=np.array([link.anchor for link, _ in heard], np.int64).repeat(counts),
-        path=np.array(kinds, str).repeat(counts),
-        range_m=delays * tap_m,
-        accuracy_m=np.maximum(deviations * tap_m, capture.range_accuracy_m or 0),
+        path=np.where(is_own, "own", "excess"),
+        range_m=range_m,
+        accuracy_m=np.maximum(accuracy_m, capture.range_accuracy_m or 0),
         snr_db=10 * np.log10(_joined([echoes.snrs for _, echoes in heard])),
         direct_snr_db=10 * np.log10([ue.direct_snr if ue else np.nan for ue in downlinks]),
         target_height_m=capture.target_height_m,
@@ -82,11 +85,14 @@ def _bs_through_filter(bs: Link, plain: Echoes | None, ues: list[Echoes | None])
     return shaped if shaped and len(shaped.fit.delays) < len(plain.fit.delays) else plain
 
 
-def _are_whole_taps(delays: Floats, deviations: Floats) -> bool:
-    """A tapped-delay-line simulator gives delays that look exact and are not."""
-    sharp = deviations < WHOLE_TAP / 3
-    whole = np.abs(delays - delays.round())[sharp] < WHOLE_TAP
-    return bool(len(whole) >= 4 and whole.mean() > 0.9)
+def _are_whole(taps: Floats, deviations: Floats) -> bool:
+    """A tapped-delay-line simulator gives delays that look exact and are not.
+
+    A real delay's fraction is uniform, so the density at it is the likelihood ratio.
+    """
+    widths = np.hypot(deviations, GRID_BLUR)
+    density = np.exp(-0.5 * ((taps - taps.round()) / widths) ** 2) / (widths * np.sqrt(2 * np.pi))
+    return bool(np.log(OFF_GRID + (1 - OFF_GRID) * density).sum() > np.log(GRID_ODDS))
 
 
 def _joined(columns: list[Floats]) -> Floats:

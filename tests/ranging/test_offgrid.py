@@ -307,6 +307,25 @@ def test_uplink_ranges_wrap_at_their_unambiguous_range(rng, layout):
     )
 
 
+@pytest.mark.parametrize("guard", [0, 70])
+@pytest.mark.parametrize("is_floored", [False, True])
+def test_deviations_cover_delays_that_were_rounded_down_to_whole_taps(rng, is_floored, guard):
+    modelled, pilots = np.floor if is_floored else np.asarray, np.arange(N) >= guard
+    scores = []
+    for _ in range(60):
+        direct, delays = rng.uniform(0, 10), np.array([20, 50, 90]) + rng.uniform(0, 20, 3)
+        echoes = [(delay, 30) for delay in modelled(delays)]
+        links = channel(echoes, rng), channel([(modelled(direct), 80), *echoes], rng)
+        ranges = offgrid_ranges(capture_of(*(x + noise(rng) for x in links), pilots=1.0 * pilots))
+        assert any("whole number of taps" in text for text in ranges.warnings) == is_floored
+        truth_m = np.r_[delays / 2, delays - direct] * TAP_M
+        if len(ranges.range_m) == len(truth_m):  # noise now and then adds a row
+            scores.append((ranges.range_m - truth_m) / ranges.accuracy_m)
+    assert len(scores) > 55
+    for kind in np.hsplit(np.array(scores), 2):
+        assert (kind.mean(), kind.std()) == pytest.approx((0, 1), abs=0.25)
+
+
 def test_the_capture_s_hints_are_passed_on(rng):
     link = channel(ECHOES, rng) + noise(rng)
     ranges = offgrid_ranges(capture_of(bs=link, range_accuracy_m=0.3, ue_accuracy_m=2.0))
