@@ -1,6 +1,7 @@
 """Settings and fixtures that the tests share."""
 
 import textwrap
+from functools import partialmethod
 
 import matplotlib
 import pytest
@@ -24,3 +25,19 @@ def write_notebook():
         return path
 
     return write
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The indices of the Monte Carlo trials that are computed and stored."""
+    from uesense_lib.runner.store import ChunkStore
+
+    indices, save = [], ChunkStore.save
+
+    def recording(store, trials, chunk):
+        save(store, trials, chunk)
+        indices.extend(trials)
+
+    # A plain function of ours, put into the library, would count as an edit to it.
+    monkeypatch.setattr(ChunkStore, "save", partialmethod(recording))
+    return indices

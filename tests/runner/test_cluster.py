@@ -9,8 +9,8 @@ import pytest
 
 from uesense_lib import InputError, study
 from uesense_lib.runner import pools
+from uesense_lib.runner.parcel import unpack
 from uesense_lib.simulate import Setup
-from uesense_lib.study.chunks import run_sent_chunk
 
 distributed = pytest.importorskip("distributed")
 
@@ -39,7 +39,7 @@ def test_losing_a_worker_changes_no_count(cluster, tmp_path):
 
     def fragile(scene, index):
         if index == 110 and os.getpid() in pids and not os.access(last_words, os.F_OK):
-            os.close(os.open(last_words, os.O_CREAT))
+            os.mkdir(last_words)  # noqa: PTH102
             os.kill(os.getpid(), 9)
         return scene.targets + 0.4 * (index % 3), {"remote": os.getpid() in pids}
 
@@ -55,12 +55,12 @@ def test_losing_a_worker_changes_no_count(cluster, tmp_path):
 
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(RuntimeError, match="same version everywhere"):
-        run_sent_chunk(b"", "another digest", Setup(), 1, range(1))
+        unpack(("another digest", None, b""))
 
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "tpc://127.0.0.1:{port}"])
 def test_an_address_without_a_scheduler_is_an_input_error(address, monkeypatch):
-    monkeypatch.setattr(pools, "CONNECT_S", 0.2)
+    monkeypatch.setattr(pools, "CONNECT_S", "0.2s")
     with socket.socket() as silent, pytest.raises(InputError, match="no Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
         address = address.format(port=silent.getsockname()[1])

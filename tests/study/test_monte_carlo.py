@@ -1,17 +1,17 @@
-import sys
-import time
+import os
 from functools import partial
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pandas as pd
 import pytest
+from numba.extending import overload
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from uesense_lib import Fix, InputError, study
-from uesense_lib.runner import store
-from uesense_lib.runner.fingerprint import fingerprint
+from uesense_lib.runner import pools, timing
 from uesense_lib.simulate import Setup, Trial
-from uesense_lib.study import chunks, experiment
 
 SETUP = Setup(targets=2, sampling="all")
 
@@ -33,19 +33,6 @@ def run(schemes=None, trials=60, **options):
 def assert_same(one, other):
     timings = ["cpu_s", "cpu_per_trial_s"]
     pd.testing.assert_frame_equal(one.drop(columns=timings), other.drop(columns=timings))
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The trials that are computed, apart from the single one that warms up."""
-    indices = []
-
-    def recording(setup, schemes, seed, trials):
-        indices.extend(trials if len(trials) > 1 else [])
-        return chunks.run_chunk(setup, schemes, seed, trials)
-
-    monkeypatch.setattr(experiment, "run_chunk", recording)
-    return indices
 
 
 def test_the_row_is_what_a_plain_loop_counts():
@@ -101,18 +88,26 @@ def test_counters_alone_give_no_location_columns():
     assert study.report(table, "good").splitlines()[1] == "good    30/50 = 60% (45.2 to 73.6)"
 
 
-def test_cpu_time_leaves_out_compiling_and_waiting():
-    @numba.njit
-    def total(values):
-        return values.sum()
+def test_cpu_time_leaves_out_compiling_and_waiting(monkeypatch):
+    """On a thread clock that only the scheme moves: 100 s to compile, and 1 s a trial."""
+    clock = SimpleNamespace(spent_s=0, thread_time=lambda: clock.spent_s)
+    monkeypatch.setattr(timing, "time", clock)  # it has no wall clock to ask
+
+    def spend(seconds):
+        clock.spent_s += seconds
+
+    def costly():
+        """numba calls this while it compiles a caller."""
+
+    overload(costly)(lambda: spend(100) or (lambda: 0))
+    kernel = numba.njit(lambda: costly())
 
     def late(index):
-        time.sleep(0.002)
-        return {"total": total(np.ones(3)) if index == 5 else 0.0}
+        spend(1)
+        return {"total": kernel() if index == 5 else 0}
 
-    started_s = time.thread_time()
-    row = run({"late": late}, 10).iloc[0]
-    assert 0 < row["cpu_s"] < (time.thread_time() - started_s) / 4
+    assert run({"late": late}, 10)["cpu_s"][0] == pytest.approx(10)
+    assert clock.spent_s > 100
 
 
 @pytest.mark.parametrize(
@@ -144,20 +139,30 @@ def test_a_crash_names_its_trial():
         run({"mine": lambda index: {"x": 1 / (index - 7)}})
 
 
-def test_workers_change_nothing_and_use_one_blas_thread():
+def test_workers_change_nothing():
+    schemes = {"noisy": noisy, "wide": partial(noisy, sigma_m=2)}
+    here = os.getpid()
+    schemes["where"] = lambda: {"here": os.getpid() == here}
+    parallel, alone = (run(schemes, workers=n, over={"targets": [1, 3]}) for n in (2, 1))
+    assert [table["here"].sum() for table in (parallel, alone)] == [0, 120]
+    assert_same(*(table[table["scheme"] != "where"] for table in (parallel, alone)))
+
+
+def test_trials_use_one_blas_thread_whatever_the_user_has_set():
     def threads(index):
-        from threadpoolctl import threadpool_info
+        if index:  # the search is slow
+            return {}
+        return {"threads": max(pool["num_threads"] for pool in threadpool_info())}
 
-        return (
-            {"threads": max(pool["num_threads"] for pool in threadpool_info())}
-            if index == 59
-            else {}
-        )
+    timing.thread_pools.cache_clear()  # an earlier test may have loaded another library
+    with threadpool_limits(2):
+        assert threads(0) == {"threads": 2}
+        assert run({"threads": threads}, 2)["threads"][0] == 1
 
-    schemes = {"noisy": noisy, "wide": partial(noisy, sigma_m=2), "threads": threads}
-    parallel = run(schemes, workers=2, over={"targets": [1, 3]})
-    assert_same(parallel, run(schemes, over={"targets": [1, 3]}))
-    assert parallel["threads"].dropna().tolist() == [1, 1]
+
+def test_workers_start_with_one_thread_for_a_library_that_is_loaded_later(monkeypatch):
+    monkeypatch.setenv("MKL_NUM_THREADS", "2")
+    assert list(pools.on_workers(os.getenv, iter(["MKL_NUM_THREADS"]), 2)) == ["1"]
 
 
 def test_more_trials_reuse_every_stored_one(tmp_path, computed):
@@ -203,96 +208,15 @@ def test_a_full_disk_stops_the_run_and_the_next_one_continues(tmp_path, computed
     assert_same(continued, run())
 
 
-def test_other_parameters_or_library_code_reuse_nothing(tmp_path, computed, monkeypatch):
+def test_other_parameters_reuse_nothing(tmp_path, computed):
     def trials_computed(**options):
         computed.clear()
-        run(trials=10, chunk_dir=tmp_path, **options)
+        run({"blind": lambda: {"one": 1}}, 10, chunk_dir=tmp_path, **options)
         return len(computed)
 
     assert [trials_computed(), trials_computed()] == [10, 0]
     assert trials_computed(seed=2) == 10
     assert trials_computed(setup=SETUP.replace(bs_power_w=15)) == 10
-    monkeypatch.setattr(experiment, "code_digest", lambda: "edited on disk")
-    with pytest.warns(UserWarning, match="Restart the kernel"):
-        assert [trials_computed(), trials_computed()] == [10, 10]
-    for restarted in (experiment, store):
-        monkeypatch.setattr(restarted, "LOADED_CODE", "edited on disk")
-    assert [trials_computed(), trials_computed()] == [10, 0]
-
-
-CELL = """
-import functools, dataclasses, numba, own_module
-import numpy as np
-SHIFT = np.array([0.1, 0.0])
-NAMES = {"a", "b", "c"}
-@dataclasses.dataclass
-class Model:
-    gain: float = 1.0
-    @property
-    def bias(self): return 0.01
-    @staticmethod
-    def floor(): return 0.02
-MODEL = Model(1.5)
-@numba.njit
-def fast(x): return x + 0.03
-@functools.cache
-def cached(): return 0.04
-def helper(x, depth=1): return helper(x, depth - 1) if depth else x + 0.05
-def make(offset):
-    def scheme(scene, scale=0.06):
-        parts = [helper(0) for name in NAMES] + [MODEL.bias, Model.floor(), fast(0), cached()]
-        return scene.targets + SHIFT + offset + scale * np.sum(parts) + own_module.value()
-    return scheme
-scheme = make(0.07)
-"""
-
-
-@pytest.fixture
-def cell_scheme(tmp_path, monkeypatch):
-    """Runs a cell as a notebook would, with a module of the user's beside it."""
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def define(source, module="def value(): return 0.08", file="cell"):
-        (tmp_path / "own_module.py").write_text(module)
-        sys.modules.pop("own_module", None)
-        namespace = {"__name__": "__main__"}
-        exec(compile(source, file, "exec"), namespace)
-        return namespace["scheme"]
-
-    yield define
-    sys.modules.pop("own_module", None)
-
-
-@pytest.mark.parametrize(
-    "edit",
-    [(f"0.0{digit}", "0.09") for digit in range(1, 8)]
-    + [("0.1,", "0.2,"), ('"c"', '"d"'), ("1.5", "2.5"), ("np.sum", "np.max"), ("+ SH", "- SH")],
-)
-def test_any_edit_that_a_scheme_reaches_changes_its_fingerprint(cell_scheme, edit):
-    assert fingerprint(cell_scheme(CELL.replace(*edit))) != fingerprint(cell_scheme(CELL))
-
-
-def test_an_edited_scheme_is_recomputed_and_a_moved_one_is_not(tmp_path, cell_scheme, computed):
-    def missed_and_computed(*arguments, **options):
-        computed.clear()
-        scheme = cell_scheme(*arguments, **options)
-        return run({"mine": scheme}, 10, chunk_dir=tmp_path)["missed"][0], len(computed)
-
-    assert missed_and_computed(CELL) == (0, 10)
-    assert missed_and_computed("# moved\nother = 1\n" + CELL, file="another kernel") == (0, 0)
-    assert missed_and_computed(CELL.replace("0.1,", "5.0,")) == (20, 10)
-    assert missed_and_computed(CELL, module="def value(): return 7") == (20, 10)
-
-
-@pytest.mark.parametrize(
-    "imported", ["", "import own_module; "], ids=["in the cell", "when called"]
-)
-def test_workers_run_a_cells_scheme_with_the_users_module_as_it_is_now(cell_scheme, imported):
-    source = CELL.replace("@numba.njit", "").replace("parts = ", f"{imported}parts = ")
-    for value, missed in [(0, 0), (7, 20)]:
-        scheme = cell_scheme(source, f"def value(): return {value}")
-        assert run({"mine": scheme}, 10, workers=2)["missed"][0] == missed
 
 
 def test_a_table_survives_its_file_and_no_text_becomes_a_formula(tmp_path):

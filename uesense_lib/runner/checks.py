@@ -126,6 +126,18 @@ def unknown(name: object, known: Iterable[str], what: str = "parameter") -> Inpu
     return InputError(printable(f"unknown {what} {printable(str(name), 60)!r}{hint}"))
 
 
+def checked_axes(over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """The values that `monte_carlo` is to run over."""
+    axes = {}
+    for name, values in over.items():
+        if name not in SETUP_NAMES:
+            raise unknown(name, SETUP_NAMES, "field of Setup")
+        axes[name] = [check(name, value) for value in items(values)]
+        if not axes[name]:
+            raise InputError(f"{name}: there are no values to run over")
+    return axes
+
+
 def grid(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Every combination of the axes' values; the last axis changes fastest."""
     check_size(math.prod(map(len, axes.values())))

@@ -19,7 +19,7 @@ from pydantic import AfterValidator
 from ..records.basics import InputError
 from ..simulate import Setup
 from .checks import KNOWN, NUMBER, changed_setup, check
-from .provenance import LIBRARY
+from .sources import LIBRARY
 
 LIMIT = rf"(?:{NUMBER.pattern}|-?inf)"
 RANGE = re.compile(rf"(?P<open>[\[(])(?P<low>{LIMIT}), *(?P<high>{LIMIT})(?P<close>[\])])\s*$")

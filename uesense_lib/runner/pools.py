@@ -1,63 +1,70 @@
-"""Where chunks run: in worker processes on this machine, or on a Dask cluster."""
+"""Where calls run: in worker processes on this machine, or on a Dask cluster."""
 
 import os
+import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
-from typing import NamedTuple
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+from pathlib import Path
+from typing import Any
 
+import joblib
 import psutil
-from joblib.externals import loky
 
 from ..records.basics import InputError
 
-ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
-IDLE_WORKER_S = 300
 CONNECT_S = 10
 
-_local_pools: dict[int, loky.ProcessPoolExecutor] = {}
-
-
-class Pool(NamedTuple):
-    executor: Executor
-    size: Callable[[], int]  # asked again and again, since a cluster can grow
+Results = Generator[Any, None, None]  # in the order in which they finish
+_started_workers = 0
 
 
 def usable_cores() -> int:
     """The cores that this process may use, within a container's or a batch job's limit."""
-    return loky.cpu_count()
+    return joblib.cpu_count()
 
 
-def has_local_pool(workers: int) -> bool:
-    return workers in _local_pools
+def has_started(workers: int) -> bool:
+    """joblib keeps its workers for the next call, which then need not wait for them."""
+    return workers == _started_workers
 
 
-@contextmanager
-def local_pool(workers: int) -> Iterator[Pool]:
-    """Workers that are kept for the next call, until their number changes."""
-    if not has_local_pool(workers):
-        _stop_local_pool()
-        _local_pools[workers] = loky.ProcessPoolExecutor(
-            workers,
-            timeout=IDLE_WORKER_S,
-            initializer=_exit_with,
-            initargs=(os.getpid(),),
-            env=ONE_THREAD,
-        )
+def on_workers(function: Callable[[Any], Any], tasks: Iterator[Any], workers: int) -> Results:
+    """`function` of each task, in processes of one thread each. Closing it stops them."""
+    global _started_workers
+    _started_workers = workers
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        start = {"initializer": _serve, "initargs": (os.getpid(), Path.cwd())}
+        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, **start)
+    results = parallel(map(joblib.delayed(function), tasks))
     try:
-        yield Pool(_local_pools[workers], lambda: workers)
-    except BaseException:
-        _stop_local_pool()
-        raise
+        for result in results:  # noqa: UP028 (`yield from` would close it, with a warning)
+            yield result
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # that the other tasks are cancelled
+            results.close()
 
 
-@contextmanager
-def cluster_pool(address: str) -> Iterator[Pool]:
-    """The workers of a Dask scheduler, which runs again any chunk whose worker is lost."""
+def on_cluster(function: Callable[[Any], Any], tasks: Iterator[Any], address: str) -> Results:
+    """The same on a Dask cluster, which may grow, and runs again any task whose worker is lost."""
+    with connect(address) as client:
+        executor = client.get_executor(pure=False)
+        running: set[Future[Any]] = set()
+        while True:
+            # A few tasks for each thread, and no more, so that memory stays flat.
+            room = 3 * max(sum(client.nthreads().values()), 1) - len(running)
+            running |= {executor.submit(function, task) for task in islice(tasks, max(room, 0))}
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at `address`."""
     try:
         from distributed import Client, comm
     except ImportError:
@@ -66,27 +73,24 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         ) from None
     try:
         comm.get_address_host(address)  # a Client that is given no valid address hangs on closing
-        client = Client(address, timeout=CONNECT_S, set_as_default=False)
+        return Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
-        yield Pool(client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1))
 
 
-def _stop_local_pool() -> None:
-    while _local_pools:
-        _local_pools.popitem()[1].shutdown(kill_workers=True)
+def _serve(parent_pid: int, folder: Path) -> None:
+    """A worker's first call. With other arguments, joblib starts other workers."""
+    os.chdir(folder)
+    # JupyterLab's Stop reaches every process of the kernel. The parent stops those that are busy.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
 
 
 def _exit_with(parent_pid: int) -> None:
     """End this worker when its parent ends. After `kill -9` nobody else would."""
-
-    def watch() -> None:
-        try:
-            parent = psutil.Process(parent_pid)
-            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        finally:
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    try:
+        parent = psutil.Process(parent_pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    finally:
+        os._exit(1)

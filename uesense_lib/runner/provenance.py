@@ -1,28 +1,15 @@
 """Which code and packages made a result."""
 
-import hashlib
 import platform
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .sources import LOADED_CODE
 
 FORMAT_VERSION = 1
-LIBRARY = Path(__file__).resolve().parent.parent
 PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cvxpy", "pandas", "pydantic", "papermill")
-
-
-def code_digest() -> str:
-    """A digest of the library's source as it is on disk now, whatever its line endings."""
-    digest = hashlib.sha256()
-    for name in sorted(path.relative_to(LIBRARY).as_posix() for path in LIBRARY.rglob("[!.]*.py")):
-        digest.update(name.encode() + (LIBRARY / name).read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
-
-
-LOADED_CODE = code_digest()
 
 
 @cache

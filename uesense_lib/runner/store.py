@@ -1,6 +1,7 @@
-"""Finished chunks on disk, in a folder named after everything that decides their counts."""
+"""Finished chunks of trials on disk, in a folder named after everything that decides them."""
 
 import gzip
+import hashlib
 import json
 import re
 import zlib
@@ -8,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.atomic import replacing
-from ..simulate import Setup
-from .fingerprint import fingerprint
-from .provenance import FORMAT_VERSION, LOADED_CODE, package_versions
+from .provenance import provenance
 
 Chunk = dict[str, Any]  # plain JSON data
 
@@ -18,11 +17,10 @@ Chunk = dict[str, Any]  # plain JSON data
 class ChunkStore:
     """The chunks of one experiment. Any number of runs may share it."""
 
-    def __init__(self, root: Path, setup: Setup, seed: int, schemes: str) -> None:
-        """`schemes` is their fingerprint."""
-        versions = [FORMAT_VERSION, LOADED_CODE, package_versions()]
-        self._key = fingerprint([versions, setup.model_dump_json(), seed, schemes])
-        self._folder = root / self._key
+    def __init__(self, root: Path, experiment: Any) -> None:
+        """`experiment` is JSON data: all that decides a chunk, but for the installed code."""
+        record = json.dumps(provenance(experiment=experiment), default=repr)
+        self._folder = root / hashlib.sha256(record.encode()).hexdigest()[:24]
         self._folder.mkdir(parents=True, exist_ok=True)
         self._stops: dict[int, list[int]] = {}
         for path in self._folder.iterdir():
@@ -38,10 +36,10 @@ class ChunkStore:
         return None
 
     def save(self, trials: range, chunk: Chunk) -> None:
-        content = self._header(trials) | {"tallies": chunk}
+        content = json.dumps({self._name(trials): chunk})
         try:
-            with replacing(self._path(trials)) as file:
-                file.write(gzip.compress(json.dumps(content).encode(), compresslevel=3))
+            with replacing(self._folder.parent / self._name(trials)) as file:
+                file.write(gzip.compress(content.encode(), compresslevel=3))
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -50,17 +48,12 @@ class ChunkStore:
             ) from None
 
     def _read(self, trials: range) -> Chunk | None:
-        """None if the file is damaged, which gzip's checksum shows, or is another chunk's."""
+        """None if the file is damaged, which gzip's checksum shows, or holds another's name."""
+        name = self._name(trials)
         try:
-            content = json.loads(gzip.decompress(self._path(trials).read_bytes()))
-            chunk = content.pop("tallies")
-        except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):
+            return json.loads(gzip.decompress((self._folder.parent / name).read_bytes()))[name]
+        except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError):
             return None
-        return chunk if content == self._header(trials) else None
 
-    def _header(self, trials: range) -> dict[str, object]:
-        span = [trials.start, trials.stop]
-        return {"format_version": FORMAT_VERSION, "key": self._key, "trials": span}
-
-    def _path(self, trials: range) -> Path:
-        return self._folder / f"{trials.start:09d}-{trials.stop:09d}.json.gz"
+    def _name(self, trials: range) -> str:
+        return f"{self._folder.name}/{trials.start:09d}-{trials.stop:09d}.json.gz"

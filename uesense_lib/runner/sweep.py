@@ -18,7 +18,7 @@ from tqdm import tqdm
 from ..records.text import printable
 from .execution import Execution
 from .plan import Point
-from .pools import cluster_pool, usable_cores
+from .pools import connect, usable_cores
 from .provenance import provenance
 from .results import MONTE_CARLO_TABLE, read_table, write_table
 
@@ -31,8 +31,7 @@ def run_points(points: Sequence[Point], out: Path, settings: Mapping[str, Any]) 
     Returns the error of each point that failed, by its number; the others have run all the same.
     """
     if settings.get("scheduler"):
-        with cluster_pool(settings["scheduler"]):
-            pass  # a wrong address is reported once, before any kernel starts
+        connect(settings["scheduler"]).close()  # a wrong address is reported before kernels start
     with _alone_in(out):
         failures = _execute_all(points, out, settings)
         for number, error in sorted(failures.items()):

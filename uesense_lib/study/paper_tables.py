@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from scipy.stats import fisher_exact
 
-from ..runner.provenance import LIBRARY
 from ..runner.results import read_table
+from ..runner.sources import LIBRARY
 
 STORED = LIBRARY / "data" / "paper"
 
