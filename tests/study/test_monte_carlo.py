@@ -219,6 +219,12 @@ def test_other_parameters_reuse_nothing(tmp_path, computed):
     assert trials_computed(setup=SETUP.replace(bs_power_w=15)) == 10
 
 
+def test_a_report_holds_no_colour_codes():
+    table = run({"\x1b[31mred": lambda: {"\x1b[1mbold": 1}}, 1)
+    header, row = study.report(table, "\x1b[1mbold").split("\n")
+    assert (header + row).isprintable() and header.index("\\x1b[1m") == row.rindex("1")
+
+
 def test_a_table_survives_its_file_and_no_text_becomes_a_formula(tmp_path):
     names = ["=1+1", "-x", "'=a", "NA", 'a,"b"', "é"]
     table = run(dict.fromkeys(names, noisy), 5)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..records.text import printable
 from ..runner.checks import unknown
 from .metrics import ERROR_EDGES_M
 
@@ -25,6 +26,7 @@ def report(table: "pd.DataFrame", *columns: str) -> str:
             raise unknown(column, map(str, table.columns), "column")
     rows = table.to_dict("records")
     lines = [list(columns), *([_cell(row, column) for column in columns] for row in rows)]
+    lines = [list(map(printable, line)) for line in lines]  # a name may hold colour codes
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
