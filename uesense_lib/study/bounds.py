@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
+from ..records.measurement import EXCESS, OWN, Point, predict
 from ..simulate import Scene, Setup, downlink_paths
 
 EXACT_M = 1e-6  # stands in for an error of zero
@@ -36,13 +37,13 @@ def position_bound(
     each report's quality are taken as known, and mirror images are ignored.
     """
     count, nodes = len(targets), len(targets) + len(ues)
-    outward, direct = _unit(targets - bs), _unit(ues - bs)
-    back = _unit(targets - ues[:, None])  # (M, K, 2)
-    ue, target = np.indices(back.shape[:2])
-    slopes = np.zeros((1 + len(ues), count, nodes, 2))
-    slopes[0, np.arange(count), np.arange(count)] = outward
-    slopes[1 + ue, target, target] = outward + back
-    slopes[1 + ue, target, count + ue] = -back - direct[:, None]
+    kinds = np.array([OWN] + [EXCESS] * len(ues))[:, None]  # the BS's link comes first
+    anchors = np.vstack([bs, ues])[:, None] - bs
+    _, by_target, by_anchor = predict(kinds, in_plane(targets - bs), in_plane(anchors))
+    ue, target = np.indices((len(ues), count))
+    slopes = np.zeros((1 + len(ues), count, nodes, 2))  # by link, target, unknown and axis
+    slopes[:, np.arange(count), np.arange(count)] = np.stack(by_target[:2], axis=-1)
+    slopes[1 + ue, target, count + ue] = np.stack(by_anchor[:2], axis=-1)[1:]
     errors_m = np.empty(slopes.shape[:2])
     errors_m[0], errors_m[1:] = bs_error_m, excess_error_m
     rows = (slopes / np.maximum(errors_m, EXACT_M)[..., None, None]).reshape(-1, 2 * nodes)
@@ -64,5 +65,6 @@ def scene_bound(scene: Scene, setup: Setup) -> Floats:
     return position_bound(scene.bs, scene.ues, scene.targets, gps_m, path_m[0] / 2, path_m[1:])
 
 
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), EXACT_M)
+def in_plane(offsets_m: Floats) -> Point:
+    """Offsets (..., 2) from the BS, as `predict` takes them."""
+    return offsets_m[..., 0], offsets_m[..., 1], 0.0

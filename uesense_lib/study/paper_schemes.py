@@ -16,7 +16,9 @@ from ..locating.paper.fit import fit_target
 from ..locating.paper.problem import RangeSets, anchor_table, pose
 from ..records import BS, Ranges
 from ..records.basics import Floats
+from ..records.measurement import BISTATIC, OWN, predict
 from ..simulate import Scene, Setup
+from .bounds import in_plane
 from .schemes import Scheme
 
 if TYPE_CHECKING:
@@ -54,13 +56,14 @@ def benchmark_iii(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
 def benchmark_iv(ranges: Ranges, scene: Scene, setup: Setup, tuning: Tuning = DEFAULT) -> Floats:
     """(P1) given the true association and the truly effective UEs. NaN where it has too few."""
     anchors = anchor_table(ranges, tuning.bs_weight)
-    outward_m = np.linalg.norm(scene.targets - scene.bs, axis=1)
-    true_m = outward_m[:, None] + np.linalg.norm(scene.targets[:, None] - scene.ues, axis=2)
+    targets = in_plane(scene.targets - scene.bs)
+    outward_m = predict(OWN, targets, (0.0, 0.0, 0.0))[0]
+    true_m = predict(BISTATIC, targets, in_plane(scene.ues[:, None] - scene.bs))[0]
     given_m = np.full((len(scene.targets), len(anchors)), np.nan)
     given_m[:, 0] = _truly_associated(ranges.of(BS, "own"), outward_m, setup.tap_m)
     for ue in np.flatnonzero(scene.effective).tolist():
         within_m = 2 * setup.tap_m + math.dist(scene.ues[ue], scene.reported_ues[ue])
-        bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[:, ue], within_m)
+        bistatic_m = _truly_associated(ranges.of(ue, "bistatic"), true_m[ue], within_m)
         given_m[:, 1 + ue] = bistatic_m - given_m[:, 0]
     positions = np.full_like(scene.targets, np.nan)
     for target in np.flatnonzero(np.isfinite(given_m).sum(axis=1) >= 3):
