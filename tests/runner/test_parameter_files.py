@@ -1,8 +1,9 @@
 import json
+from dataclasses import asdict
 
 import pytest
 
-from uesense_lib import InputError, study
+from uesense_lib import Assumptions, InputError, study
 from uesense_lib.cli import main
 from uesense_lib.runner.parameters import shipped_folder
 from uesense_lib.runner.plan import read_plan
@@ -20,6 +21,7 @@ counts = [1, 2]  # [0, 8]
 reading = "amended"  # {amended, literal}
 label = "a # b"
 verbose = True
+assumptions = {}
 output_dir = None
 """
 FILE = """\
@@ -117,6 +119,11 @@ def test_a_value_goes_to_the_notebooks_that_declare_it(params):
         ("sweep:\n\tseed: [1]", "line 3: not valid YAML: a tab"),
         ("label: !!python/name:os.getcwd", "not a plain YAML"),
         ("? [seed]\n: 1", "not a plain YAML"),
+        ("bad_gps_eror_m: 5", "the nearest is 'bad_gps_error_m'"),
+        ("assumptions: {bad_gps_eror_m: 5}", "Assumptions 'bad_gps_eror_m'; the nearest is 'bad_"),
+        ("assumptions: [5]", "assumptions: expected Assumptions, or names and values"),
+        ("sweep: {bad_gps_error_m: [5, far]}", "bad_gps_error_m: should be a valid number"),
+        ("notebooks: [other]\nbad_gps_error_m: 5", "needs a notebook with the parameter"),
         ("label: \0", "not a plain YAML"),
     ],
     ids=lambda value: value[:30],
@@ -150,6 +157,33 @@ def test_text_from_plain_papermill_is_coerced_in_place():
     names = ["trials", "verbose", "counts", "gate_m"]
     assert repr([namespace[name] for name in names]) == "[100000, False, [3, 4], 2.0]"
     assert run.setup.subcarriers == 1000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'bad_gps_error_m = "2e1"',
+        'assumptions = {"bad_gps_error_m": "2e1"}',
+        'assumptions = {"bad_gps_error_m": 5}\nbad_gps_error_m = 20',
+    ],
+)
+def test_assumptions_from_plain_papermill_reach_the_schemes_and_the_record(text, tmp_path):
+    run = study.start("mine", after_papermill(f"{text}\noutput_dir = {str(tmp_path)!r}"))
+    schemes = {"mine": lambda assumptions: {"believed": assumptions.bad_gps_error_m}}
+    run.monte_carlo(run.setup, schemes, 1)
+    run.monte_carlo(run.setup, schemes, 1, over={"bad_gps_error_m": iter([30, 40])})
+    table = study.read_table(tmp_path / "monte_carlo.csv")
+    assert table["believed"].tolist() == table["bad_gps_error_m"].tolist() == [20, 30, 40]
+    first, second = json.loads((tmp_path / "monte_carlo.json").read_text())["experiments"]
+    assert first["assumptions"] == asdict(Assumptions(bad_gps_error_m=20))
+    assert second["over"] == {"bad_gps_error_m": [30, 40]}
+
+
+def test_without_assumptions_a_notebook_keeps_their_names_for_itself(tmp_path):
+    run = study.start("mine", {"bad_gps_error_m": "large", "seed": 1, "output_dir": str(tmp_path)})
+    run.monte_carlo(run.setup, {"mine": lambda: {"one": 1}}, 1)
+    assert run.assumptions == Assumptions()
+    assert "bad_gps_error_m" not in study.read_table(tmp_path / "monte_carlo.csv")
 
 
 def test_plain_papermill_takes_a_whole_parameter_file(capsys):

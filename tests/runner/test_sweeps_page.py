@@ -9,7 +9,7 @@ import pytest
 
 from uesense_lib import study
 from uesense_lib.runner.checks import KNOWN
-from uesense_lib.runner.parameters import notebook_parameters
+from uesense_lib.runner.parameters import COMPUTED, notebook_parameters
 from uesense_lib.simulate import Setup
 
 ROOT = Path(__file__).parents[2]
@@ -32,6 +32,8 @@ def test_each_notebooks_parameters_are_listed(path):
     section = PAGE.partition(f"#### {path.stem}\n")[2].partition("\n#")[0]
     usual = dict.fromkeys(KNOWN) | Setup().model_dump()
     for name, parameter in notebook_parameters(path).items():
+        if parameter.default is COMPUTED:  # a field of Assumptions
+            continue
         as_usual = name in usual and parameter.default == usual[name]
         assert (f"`{name}`" if as_usual else row_start(name, parameter.default)) in section
 

@@ -9,7 +9,7 @@ import pytest
 from numba.extending import overload
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from uesense_lib import Fix, InputError, study
+from uesense_lib import Assumptions, Fix, InputError, study
 from uesense_lib.runner import pools, timing
 from uesense_lib.simulate import Setup, Trial
 
@@ -117,6 +117,10 @@ def test_cpu_time_leaves_out_compiling_and_waiting(monkeypatch):
         ({"schemes": [noisy]}, "names and functions"),
         ({"over": {"target": [1]}}, "'target'; the nearest is 'targets'"),
         ({"over": {"targets": [-1]}}, "targets: should be greater"),
+        ({"over": {"bad_gps_eror_m": [1]}}, "the nearest is 'bad_gps_error_m'"),
+        ({"over": {"bad_gps_error_m": ["far"]}}, "bad_gps_error_m: should be a valid number"),
+        ({"over": {"bad_gps_error_m": [5]}}, "no scheme has a parameter `assumptions`"),
+        ({"assumptions": 5}, "expected Assumptions"),
         ({"trials": 0}, "trials"),
         ({"workers": 0}, "workers"),
     ],
@@ -211,12 +215,37 @@ def test_a_full_disk_stops_the_run_and_the_next_one_continues(tmp_path, computed
 def test_other_parameters_reuse_nothing(tmp_path, computed):
     def trials_computed(**options):
         computed.clear()
-        run({"blind": lambda: {"one": 1}}, 10, chunk_dir=tmp_path, **options)
+        run({"blind": lambda assumptions: {"one": 1}}, 10, chunk_dir=tmp_path, **options)
         return len(computed)
 
-    assert [trials_computed(), trials_computed()] == [10, 0]
+    assert [trials_computed(), trials_computed(assumptions=Assumptions())] == [10, 0]
     assert trials_computed(seed=2) == 10
     assert trials_computed(setup=SETUP.replace(bs_power_w=15)) == 10
+    assert trials_computed(assumptions=Assumptions(bad_gps_error_m=7)) == 10
+
+
+def believing(assumptions):
+    return {"believed": assumptions.bad_gps_error_m}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_scheme_gets_the_assumptions_that_are_given_or_swept(workers):
+    bound = partial(believing, assumptions=Assumptions(bad_gps_error_m=4))
+    schemes, over = {"mine": believing, "bound": bound}, {"bad_gps_error_m": ["2e1", 30]}
+    table = run(schemes, 2, over=over, workers=workers)
+    expected = [[20, 20], [20, 4], [30, 30], [30, 4]]
+    assert table[["bad_gps_error_m", "believed_mean"]].to_numpy().tolist() == expected
+    given = Assumptions(bad_gps_error_m=7)
+    assert run(schemes, 2, assumptions=given, workers=workers)["believed_mean"][0] == 7
+
+
+def test_a_replay_gets_the_assumptions():
+    def scheme(assumptions=None):
+        return [[assumptions.bad_gps_error_m, 0]]
+
+    trial = Trial(SETUP, 1, 0)
+    assert study.replay(trial, scheme)[0, 0] == Assumptions().bad_gps_error_m
+    assert study.replay(trial, scheme, Assumptions(bad_gps_error_m=7))[0, 0] == 7
 
 
 def test_a_report_holds_no_colour_codes():

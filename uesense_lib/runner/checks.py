@@ -5,14 +5,16 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from ..records import Assumptions
 from ..records.basics import InputError
 from ..records.text import chosen, printable
 from ..simulate import Setup
@@ -35,14 +37,15 @@ KNOWN: dict[str, Any] = {
     "seed": Annotated[int, Field(ge=0, lt=2**63)],
     **SETTINGS,
 }
-SETUP_NAMES = (*Setup.model_fields, "bandwidth_hz")
+ASSUMED = {field.name: get_type_hints(Assumptions)[field.name] for field in fields(Assumptions)}
+AXES = (*Setup.model_fields, "bandwidth_hz", *ASSUMED)  # what `monte_carlo` can run over
 NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)([eE][-+]?\d{1,3})?", re.ASCII)
 WORDS = {"true": True, "false": False, "none": None, "null": None, "~": None, "": None}
 
 
 def check(name: str, value: Any, kind: Any = None) -> Any:
     """`value` as the type `kind`, which by default is that of the known parameter `name`."""
-    kind = KNOWN[name] if kind is None else kind
+    kind = (ASSUMED | KNOWN)[name] if kind is None else kind
     adapter = TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))
     try:
         return adapter.validate_python(_meant(value, _plain_types(kind), kind))
@@ -130,8 +133,8 @@ def checked_axes(over: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     """The values that `monte_carlo` is to run over."""
     axes = {}
     for name, values in over.items():
-        if name not in SETUP_NAMES:
-            raise unknown(name, SETUP_NAMES, "field of Setup")
+        if name not in AXES:
+            raise unknown(name, AXES, "field of Setup or Assumptions")
         axes[name] = [check(name, value) for value in items(values)]
         if not axes[name]:
             raise InputError(f"{name}: there are no values to run over")
@@ -163,3 +166,15 @@ def changed_setup(base: Setup, values: Mapping[str, Any]) -> Setup:
         return base.replace(**changes)
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+
+def changed_assumptions(base: Any, values: Mapping[str, Any]) -> Assumptions:
+    """`base` with the fields that `values` names. It may be None, or a mapping of fields too."""
+    if not base or isinstance(base, Mapping):
+        if mistyped := [name for name in base or {} if name not in ASSUMED]:
+            raise unknown(mistyped[0], ASSUMED, "field of Assumptions")
+        base, values = Assumptions(), {**(base or {}), **values}
+    if not isinstance(base, Assumptions):
+        got = printable(repr(base), 60)
+        raise InputError(f"assumptions: expected Assumptions, or names and values (got {got})")
+    return replace(base, **{name: check(name, values[name]) for name in ASSUMED if name in values})

@@ -3,6 +3,7 @@
 trials = 500  # a known name has its own type and range
 gate_m = 1.5  # any other has its default's type, and may end with a range (0, 10]
 reading = "amended"  # or with its choices {amended, literal}
+assumptions = {}  # this one also makes a parameter of every field of Assumptions
 """
 
 import ast
@@ -16,9 +17,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import AfterValidator
 
+from ..records import Assumptions
 from ..records.basics import InputError
 from ..simulate import Setup
-from .checks import KNOWN, NUMBER, changed_setup, check
+from .checks import ASSUMED, KNOWN, NUMBER, changed_assumptions, changed_setup, check
 from .sources import LIBRARY
 
 LIMIT = rf"(?:{NUMBER.pattern}|-?inf)"
@@ -43,7 +45,7 @@ def notebook_parameters(path: Path) -> dict[str, Parameter]:
     try:
         for cell in json.loads(path.read_bytes())["cells"]:
             if "parameters" in cell["metadata"].get("tags", []):
-                return cell_parameters("".join(cell["source"]))
+                return with_assumptions(cell_parameters("".join(cell["source"])))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is not a Jupyter notebook") from None
     except SyntaxError as error:
@@ -65,6 +67,12 @@ def cell_parameters(source: str) -> dict[str, Parameter]:
                 comment = last_line[statement.end_col_offset :].decode()
                 parameters[name] = parameter(name, _literal(value), comment)
     return parameters
+
+
+def with_assumptions(declared: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """A notebook that declares `assumptions` takes each of their fields by its name as well."""
+    implied = ASSUMED if "assumptions" in declared else {}
+    return {name: Parameter(COMPUTED, kind) for name, kind in implied.items()} | dict(declared)
 
 
 def parameter(name: str, default: Any, comment: str = "") -> Parameter:
@@ -89,6 +97,14 @@ def setup_of(values: Mapping[str, Any]) -> Setup:
     """The setup that checked parameters describe. A list is the notebook's to run over."""
     single = {name: value for name, value in values.items() if np.isscalar(value)}
     return changed_setup(Setup(), single)
+
+
+def assumptions_of(values: Mapping[str, Any]) -> Assumptions:
+    """The same for `assumptions`. A field that is a parameter of its own wins."""
+    if "assumptions" not in values:  # then a name such as `effort` means what the notebook likes
+        return Assumptions()
+    single = {name: value for name, value in values.items() if value is None or np.isscalar(value)}
+    return changed_assumptions(values.get("assumptions"), single)
 
 
 def _kind(name: str, examples: Iterable[Any], comment: str) -> Any:

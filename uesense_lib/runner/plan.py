@@ -7,8 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ..records.basics import InputError
-from .checks import SETTINGS, check, check_size, grid, items, unknown
-from .parameters import Parameter, notebook_parameters, resolve, setup_of, shipped_folder
+from .checks import ASSUMED, SETTINGS, check, check_size, grid, items, unknown
+from .parameters import (
+    Parameter,
+    assumptions_of,
+    notebook_parameters,
+    resolve,
+    setup_of,
+    shipped_folder,
+)
 from .yaml_text import read_yaml
 
 
@@ -89,6 +96,7 @@ def _points(
     for point in points:
         try:
             setup_of(point.resolved)
+            assumptions_of(point.resolved)
         except InputError as error:
             raise InputError(f"at {point.swept}: {error}" if point.swept else str(error)) from None
     return points
@@ -102,6 +110,8 @@ def _check_names(values: Mapping[str, Any], known: set[str], where: str) -> None
             raise InputError(f"{where}{name} is one setting for the whole run, at the top level")
         nested = isinstance(value, dict) and not where and name in ("parameters", "values")
         hint = ". Values go at the top level, where plain papermill finds them" if nested else ""
+        if name in ASSUMED:
+            raise InputError(f"{where}{name} needs a notebook with the parameter `assumptions`")
         raise InputError(f"{where}{unknown(name, known, 'key')}{hint}")
 
 

@@ -6,13 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..records import Assumptions
 from ..records.basics import InputError
-from ..runner.checks import changed_setup, check, checked_axes, grid
+from ..runner.checks import ASSUMED, changed_assumptions, changed_setup, check, checked_axes, grid
 from ..runner.chunks import Task, run_tasks
 from ..runner.store import Chunk
 from ..runner.timing import CLOCK, thread_pools
 from ..simulate import Setup, Trial
-from .schemes import Scheme, inputs_of, split_answer
+from .schemes import Scheme, arguments_for, inputs_of, split_answer
 from .tally import Scorer, Tally
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def monte_carlo(
     seed: int,
     *,
     over: Mapping[str, Iterable[Any]] | None = None,
+    assumptions: Assumptions | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     chunk_dir: str | Path | None = None,
@@ -33,9 +35,10 @@ def monte_carlo(
 ) -> "pd.DataFrame":
     """Run each scheme on `Trial(setup, seed, i)` for i below `trials`, and score it.
 
-    `over` maps fields of `Setup` (or `bandwidth_hz`) to their values. The table has a row for each
-    combination and scheme; docs/sweeps.md lists its columns. A scheme that raises `InputError`
-    has refused the trial and loses its targets. Any other exception stops the run.
+    `assumptions` go to the schemes that name them. `over` maps fields of `Setup` (or
+    `bandwidth_hz`) and of `Assumptions` to their values. The table has a row for each combination
+    and scheme; docs/sweeps.md lists its columns. A scheme that raises `InputError` has refused the
+    trial and loses its targets. Any other exception stops the run.
 
     The counts do not depend on the remaining arguments. `workers` is the number of processes; by
     default every core is used, unless the run is too short to repay starting them. `scheduler` is
@@ -45,10 +48,11 @@ def monte_carlo(
     import pandas as pd  # slow to import, and workers never need it
 
     indices, seed = range(check("trials", trials)), check("seed", seed)
-    points = grid(checked_axes(over or {}))
-    _check_schemes(schemes)
+    points = grid(axes := checked_axes(over or {}))
+    _check_schemes(schemes, axes)
     tasks = [
-        Task(point, (changed_setup(setup, at), seed), indices) for point, at in enumerate(points)
+        Task(point, (changed_setup(setup, at), seed, changed_assumptions(assumptions, at)), indices)
+        for point, at in enumerate(points)
     ]
     totals: dict[tuple[int, str], Tally] = defaultdict(Tally)
 
@@ -72,17 +76,22 @@ def monte_carlo(
     )
 
 
-def _check_schemes(schemes: Mapping[str, Scheme]) -> None:
+def _check_schemes(schemes: Mapping[str, Scheme], swept: Iterable[str]) -> None:
     if not (isinstance(schemes, Mapping) and schemes and all(isinstance(n, str) for n in schemes)):
         raise InputError('schemes: expected names and functions, such as {"Mine": my_scheme}')
+    inputs: set[str] = set()
     for name, scheme in schemes.items():
         try:
-            inputs_of(scheme)
+            inputs.update(inputs_of(scheme))
         except InputError as error:
             raise InputError(f"schemes[{name!r}]: {error}") from None
+    if "assumptions" not in inputs and (unused := ASSUMED.keys() & swept):
+        raise InputError(f"{min(unused)}: no scheme has a parameter `assumptions` to take it")
 
 
-def _run_chunk(schemes: Mapping[str, Scheme], indices: range, setup: Setup, seed: int) -> Chunk:
+def _run_chunk(
+    schemes: Mapping[str, Scheme], indices: range, setup: Setup, seed: int, assumptions: Assumptions
+) -> Chunk:
     """Give every scheme the same trials, on one BLAS thread. Returns the fields of its `Tally`."""
     inputs = {name: inputs_of(scheme) for name, scheme in schemes.items()}
     scorers = {name: Scorer() for name in schemes}
@@ -91,18 +100,20 @@ def _run_chunk(schemes: Mapping[str, Scheme], indices: range, setup: Setup, seed
             trial = Trial(setup, seed, index)
             for name, scheme in schemes.items():
                 try:
-                    _run_trial(trial, scheme, inputs[name], scorers[name])
+                    _run_trial(trial, assumptions, scheme, inputs[name], scorers[name])
                 except Exception as error:
                     error.add_note(f"In the scheme {name!r}, on trial {index} of seed {seed}.")
                     raise
     return {name: vars(scorer.tally()) for name, scorer in scorers.items()}
 
 
-def _run_trial(trial: Trial, scheme: Scheme, inputs: tuple[str, ...], scorer: Scorer) -> None:
+def _run_trial(
+    trial: Trial, assumptions: Assumptions, scheme: Scheme, inputs: tuple[str, ...], scorer: Scorer
+) -> None:
     scene = trial.scene  # outside the `try`: a setup that has no scene is not the scheme's refusal
     started_s = None
     try:
-        arguments = {name: getattr(trial, name) for name in inputs}
+        arguments = arguments_for(inputs, trial, assumptions)
         started_s = CLOCK.now_s()
         answer = scheme(**arguments)
     except InputError:

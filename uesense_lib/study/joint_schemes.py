@@ -14,7 +14,7 @@ from ..locating.joint.kernels.state import MISSED, Hypothesis
 from ..locating.joint.model import CLEAN, pose, predicted_ranges
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
-from ..records import Capture, Fix, Ranges
+from ..records import Assumptions, Capture, Fix, Ranges
 from ..records.basics import Floats
 from ..simulate import Scene, Setup
 from .bounds import scene_bound
@@ -24,9 +24,9 @@ ORACLE_LOST_M = 0.3
 BOUND_STREAM = 99
 
 
-def joint(capture: Capture) -> Fix:
+def joint(capture: Capture, assumptions: Assumptions | None = None) -> Fix:
     """Delays off the grid, then targets and UEs fitted together."""
-    return localize(capture, "joint")
+    return localize(capture, "joint", assumptions=assumptions)
 
 
 def finer_delays(capture: Capture) -> Fix:
@@ -34,7 +34,7 @@ def finer_delays(capture: Capture) -> Fix:
     return localize(offgrid_ranges(capture), "paper")
 
 
-def joint_fit(ranges: Ranges) -> Fix:
+def joint_fit(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:
     """The joint Phase II on the paper's ranges, which are rounded to whole taps.
 
     The paper adds the reported direct path to each echo's lag. Taking it off again leaves the
@@ -51,7 +51,7 @@ def joint_fit(ranges: Ranges) -> Fix:
         range_m=ranges.range_m - bistatic * added_m,
         accuracy_m=ranges.accuracy_m * np.where(bistatic, np.sqrt(2), 1),
     )
-    return localize(excess, "joint")
+    return localize(excess, "joint", assumptions=assumptions)
 
 
 def oracle(capture: Capture, scene: Scene) -> Floats:

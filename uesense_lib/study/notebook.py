@@ -2,24 +2,16 @@
 
 import json
 from collections.abc import Iterable, Mapping, MutableMapping
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..files.atomic import replacing
+from ..records import Assumptions
 from ..records.basics import InputError
-from ..runner.checks import SETTINGS, changed_setup, unknown
-from ..runner.parameters import (
-    Parameter,
-    cell_parameters,
-    notebook_parameters,
-    parameter,
-    resolve,
-    setup_of,
-    shipped_folder,
-)
-from ..runner.progress import is_interactive
+from ..runner.checks import SETTINGS, changed_assumptions, changed_setup, checked_axes, grid
+from ..runner.namespace import parameters_in
+from ..runner.parameters import assumptions_of, setup_of
 from ..runner.provenance import provenance
 from ..runner.results import MONTE_CARLO_TABLE, write_table
 from ..simulate import Setup
@@ -29,8 +21,6 @@ from .schemes import Scheme
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-INJECTED = "# Parameters\n"  # how papermill begins the cell that it adds
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +32,10 @@ class Run:
     setup: Setup
     _experiments: list[dict[str, Any]] = field(default_factory=list, repr=False)
     _tables: list["pd.DataFrame"] = field(default_factory=list, repr=False)
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return assumptions_of(self.parameters)
 
     @property
     def output_dir(self) -> Path | None:
@@ -56,8 +50,9 @@ class Run:
         seed: int | None = None,
         *,
         over: Mapping[str, Iterable[Any]] | None = None,
+        assumptions: Assumptions | None = None,
     ) -> "pd.DataFrame":
-        """`study.monte_carlo` with this run's settings, and by default its trials and seed.
+        """`study.monte_carlo` with this run's settings, and by default its trials and so on.
 
         The rows are also added to `monte_carlo.csv`, which `uesense run` gathers.
         """
@@ -69,9 +64,14 @@ class Run:
             settings["chunk_dir"] = self.output_dir / "chunks"
         trials = self._declared("trials") if trials is None else trials
         seed = self._declared("seed") if seed is None else seed
-        table = monte_carlo(setup, schemes, trials, seed, over=over, **settings)
+        if assumptions is None and "assumptions" in self.parameters:
+            assumptions = self.assumptions
+        axes = checked_axes(over or {})
+        table = monte_carlo(
+            setup, schemes, trials, seed, over=axes, assumptions=assumptions, **settings
+        )
         if self.output_dir is not None:
-            self._record(setup, table, list(over or {}))
+            self._record(setup, assumptions, axes, table)
             self._save(MONTE_CARLO_TABLE, pd.concat(self._tables, ignore_index=True))
         return table
 
@@ -95,21 +95,34 @@ class Run:
             raise InputError(f"{name}: add it to the parameters cell, or pass it to monte_carlo")
         return self.parameters[name]
 
-    def _record(self, setup: Setup, table: "pd.DataFrame", axes: list[str]) -> None:
-        """Keep the rows with their whole setup, so that any trial of them can be replayed."""
+    def _record(
+        self,
+        setup: Setup,
+        assumptions: Assumptions | None,
+        axes: dict[str, Any],
+        table: "pd.DataFrame",
+    ) -> None:
+        """Keep the rows with all that they were run with, so that any trial can be replayed."""
         import pandas as pd
 
-        number = len(self._experiments)
-        points = table[axes].astype(object).where(table[axes].notna(), None)
-        values = points.to_dict("records") if axes else [{}] * len(table)
-        setups = pd.DataFrame(changed_setup(setup, point).model_dump() for point in values)
-        results = table.drop(columns=["error_cdf", *setups], errors="ignore")
-        self._tables.append(pd.concat([setups, results], axis=1).assign(experiment=number))
+        schemes = list(dict.fromkeys(table["scheme"]))
+
+        def assumed(at: Mapping[str, Any]) -> dict[str, Any]:
+            return {} if assumptions is None else asdict(changed_assumptions(assumptions, at))
+
+        given = pd.DataFrame(
+            changed_setup(setup, at).model_dump() | assumed(at)
+            for at in grid(axes)
+            for _ in schemes
+        )
+        rows = given.join(table.drop(columns=["error_cdf", *given], errors="ignore"))
+        self._tables.append(rows.assign(experiment=len(self._experiments)))
         self._experiments.append(
             {
                 "setup": setup.model_dump(),
-                "over": {axis: list(dict.fromkeys(points[axis])) for axis in axes},
-                "schemes": list(dict.fromkeys(table["scheme"])),
+                "assumptions": assumed({}),
+                "over": axes,
+                "schemes": schemes,
                 "trials": int(table["trials"].iloc[0]),
                 "seed": int(table["seed"].iloc[0]),
             }
@@ -145,58 +158,6 @@ def start(name: str, namespace: MutableMapping[str, Any]) -> Run:
     A value out of range, or a name that papermill passed and the notebook does not declare, is
     an `InputError`.
     """
-    declared, injected = _cells(namespace)
-    given = {key: namespace[key] for key in [*declared, *SETTINGS] if key in namespace}
-    allowed = {*declared, *SETTINGS}
-    if "notebooks" in injected:
-        # A whole parameter file came through plain papermill.
-        own = _own_values(name, namespace["notebooks"])
-        given |= own
-        injected = {*own, *(injected - {"notebooks", "sweep"} - _shipped_names())}
-        if namespace.get("sweep"):
-            print("Plain papermill runs one point, without the sweep. `uesense run` runs them all.")
-    if undeclared := injected - allowed:
-        raise unknown(min(undeclared), allowed)
-    values = resolve(declared, given)
+    values = parameters_in(namespace, name)
     namespace.update(values)
     return Run(name, values, setup_of(values))
-
-
-def _cells(namespace: Mapping[str, Any]) -> tuple[dict[str, Parameter], set[str]]:
-    """What the parameters cell declares, and the names that papermill's cell assigned after it."""
-    history = namespace.get("In", [])
-    for earlier, source in reversed(list(pairwise(history))):
-        assigned = _assigned(source)
-        before = _assigned(earlier) if source.startswith(INJECTED) else {}
-        if not is_interactive() and before.keys() & {*assigned, "output_dir", "seed", "trials"}:
-            return before, set(assigned)
-        if "output_dir" in before:  # by hand, cells run in any order: this may be the user's own
-            return before | assigned, set()
-        if "output_dir" in assigned:
-            return assigned, set()
-    # A script, or nbval, keeps no history. Then the plain values defined so far are the parameters.
-    plain = bool | int | float | str | list | tuple | None
-    return {
-        key: parameter(key, value)
-        for key, value in namespace.items()
-        if isinstance(value, plain) and not key.startswith("_") and key != "In"
-    }, set()
-
-
-def _assigned(source: str) -> dict[str, Parameter]:
-    try:
-        return cell_parameters(source)
-    except SyntaxError:
-        return {}
-
-
-def _own_values(name: str, notebooks: Any) -> dict[str, Any]:
-    """The values that a parameter file gives to this notebook alone."""
-    entries = notebooks.items() if isinstance(notebooks, dict) else ()
-    return next((values or {} for key, values in entries if Path(str(key)).stem == name), {})
-
-
-def _shipped_names() -> set[str]:
-    """A file that serves several notebooks may hold values that are meant for the others."""
-    paths = shipped_folder("notebooks").glob("*.ipynb")
-    return {name for path in paths for name in notebook_parameters(path)}

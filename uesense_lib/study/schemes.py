@@ -1,37 +1,43 @@
 """How a scheme is called, and what it may return.
 
 A scheme is a plain function. Its parameter names say which attributes of the `Trial` it is given,
-so one that does not name `scene` cannot see the truth. It returns a `Fix` or (K, 2) positions, or
-a pair of either and a dict of its own counters, or the counters alone.
+so one that does not name `scene` cannot see the truth. One that names `assumptions` gets the run's.
+It returns a `Fix` or (K, 2) positions, or a pair of either and a dict of its own counters, or the
+counters alone.
 """
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..records import Fix
+from ..records import Assumptions, Fix
 from ..records.basics import Floats, InputError
+from ..runner.checks import changed_assumptions
 from ..simulate import Trial
 
 Scheme = Callable[..., Any]
 
-OFFERED = sorted(
-    name for name in {*dir(Trial), *(field.name for field in fields(Trial))} if name[0] != "_"
-)
+_ATTRIBUTES = {*dir(Trial), *(field.name for field in fields(Trial))}
+OFFERED = sorted(name for name in {*_ATTRIBUTES, "assumptions"} if name[0] != "_")
 
 
-def replay(trial: Trial, scheme: Scheme) -> Any:
+def replay(trial: Trial, scheme: Scheme, assumptions: Assumptions | None = None) -> Any:
     """What `scheme` answers on one trial, as it did in the Monte Carlo run, without counters."""
-    return split_answer(scheme(**{name: getattr(trial, name) for name in inputs_of(scheme)}))[0]
+    arguments = arguments_for(inputs_of(scheme), trial, changed_assumptions(assumptions, {}))
+    return split_answer(scheme(**arguments))[0]
+
+
+def arguments_for(inputs: Iterable[str], trial: Trial, assumptions: Assumptions) -> dict[str, Any]:
+    return {name: assumptions if name == "assumptions" else getattr(trial, name) for name in inputs}
 
 
 def inputs_of(scheme: Scheme) -> tuple[str, ...]:
-    """The attributes of a trial that `scheme` asks for."""
+    """What `scheme` asks for, of the names on offer."""
     if not callable(scheme):
         raise InputError(f"a scheme is a function, not a {type(scheme).__name__}")
     bound = scheme.keywords if isinstance(scheme, partial) else {}
