@@ -11,11 +11,6 @@ def ax():
     return Figure().subplots()
 
 
-def outline(patch):
-    angles = np.linspace(0, 2 * np.pi, 13)
-    return patch.get_patch_transform().transform(np.c_[np.cos(angles), np.sin(angles)])
-
-
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_every_point_of_a_curve_has_its_range(ax, dimensions):
     bs, ue = np.array([1, 2, 10.0])[:dimensions], np.array([30, -12, 2.0])[:dimensions]
@@ -28,11 +23,12 @@ def test_every_point_of_a_curve_has_its_range(ax, dimensions):
     plot_ranges(
         ax, ues.Ranges(bs, [ue, -ue], [-1, 0, 0, 0, 0], paths, ranges_m, target_height_m=height_m)
     )
-    points = np.array([np.c_[outline(patch), np.full(13, 1.2)] for patch in ax.patches])
+    points = np.array([np.insert(patch.xy, 2, 1.2, axis=1) for patch in ax.patches])
     to_bs, to_ue = (np.linalg.norm(points[..., :dimensions] - end, axis=2) for end in (bs, ue))
     lengths_m = [to_bs[0], to_ue[1], *(to_bs + to_ue)[2:]]
     expected_m = [20, 15, 60, 7 + np.linalg.norm(ue - bs)]
-    np.testing.assert_allclose(lengths_m, np.tile(expected_m, (13, 1)).T)
+    np.testing.assert_allclose(np.transpose(lengths_m) - expected_m, 0, atol=1e-6)
+    np.testing.assert_allclose(np.ptp(points[1, :, :2], axis=0), 30, atol=0.1)  # all the way round
 
 
 def test_an_error_ellipse_holds_95_percent(ax):

@@ -11,11 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.legend_handler import HandlerPatch
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Patch, Polygon
 from numpy.typing import ArrayLike
 
 from ..records import BS, Capture, Fix, Ranges
 from ..records.basics import ELLIPSE_95, Floats
+from ..records.measurement import BISTATIC, OWN, PATHS, predict
 from ..records.text import printable
 from .style import COLUMN, plain
 
@@ -23,6 +24,7 @@ INK, TRUSTED, UNTRUSTED, CORRECTED, ESTIMATE = "0.15", "#0072B2", "#D55E00", "#0
 _MOST_NAMES = 16  # more names than this would hide the map
 _LONGEST_NAME = 16
 _SMALLEST_MOVE_M = 0.5  # a shorter correction would be hidden under the UE's own marker
+_RAYS = np.array([(np.cos(a), np.sin(a)) for a in np.radians(np.arange(0, 360, 0.5))])
 
 
 def map_axes(ax: Axes | None = None) -> Axes:
@@ -109,8 +111,8 @@ def plot_estimates(
 
 
 def plot_circles(ax: Axes, centre: ArrayLike, ranges_m: ArrayLike, **style: Any) -> None:
-    """Where a target at each of an anchor's own ranges may be, in 2D. `style` goes to `Ellipse`."""
-    plot_ellipses(ax, centre, centre, 2 * np.asarray(ranges_m), None, **({"color": INK} | style))
+    """Where a target at each of an anchor's own ranges may be, in 2D. `style` goes to `Polygon`."""
+    plot_ellipses(ax, centre, centre, ranges_m, None, OWN, **({"color": INK} | style))
 
 
 def plot_ellipses(
@@ -119,29 +121,20 @@ def plot_ellipses(
     ue_position: ArrayLike,
     bistatic_m: ArrayLike,
     height_m: float | None = None,
+    kind: int = BISTATIC,
     **style: Any,
 ) -> None:
-    """Where a target at each bistatic range may be: |p - bs| + |p - ue| = range.
+    """Where a target at each bistatic range may be, or at each range of another `kind`.
 
     With `height_m` the positions are 3D and the curve is that at the targets' height. A range too
-    short to reach draws nothing. The curves do not widen the view. `style` goes to `Ellipse`.
+    short to reach draws nothing. The curves do not widen the view. `style` goes to `Polygon`.
     """
-    foci = np.array([bs_position, ue_position], dtype=float)
-    if height_m is None:
-        foci = np.c_[foci[:, :2], np.zeros(2)]
-    middle, half = foci.mean(axis=0), (foci[1] - foci[0]) / 2
-    style = {"color": TRUSTED, "linewidth": 0.6, "alpha": 0.6} | style
-    for length_m in np.ravel(bistatic_m):
-        minor_squared = (length_m / 2) ** 2 - half @ half
-        if length_m <= 0 or minor_squared <= 0:
-            continue
-        # A plane cuts the spheroid as conditioning on z cuts a Gaussian's contour.
-        spheroid = minor_squared * np.eye(3) + np.outer(half, half)
-        rise, slope = (height_m or 0.0) - middle[2], spheroid[:2, 2] / spheroid[2, 2]
-        share = 1 - rise**2 / spheroid[2, 2]
-        if share > 0:
-            shape = share * (spheroid[:2, :2] - np.outer(slope, spheroid[:2, 2]))
-            _ellipse(ax, middle[:2] + slope * rise, shape, **style)
+    ends = np.array([bs_position, ue_position], dtype=float)
+    bs, ue = np.c_[ends[:, :2], np.zeros(2)] if height_m is None else ends
+    look: dict[str, Any] = {"color": TRUSTED, "linewidth": 0.6, "alpha": 0.6} | style
+    for range_m in np.ravel(bistatic_m):
+        if len(curve := _curve(kind, ue - bs, (height_m or 0.0) - bs[2], range_m)):
+            _outline(ax, Polygon(bs[:2] + curve, fill=False, **look))
 
 
 def plot_ranges(
@@ -162,11 +155,9 @@ def plot_ranges(
     for anchor in range(BS, len(ues)) if anchors is None else anchors:
         here = bs if anchor == BS else ues[anchor]
         own = {"label": "BS range", "color": INK} if anchor == BS else {"label": "UE's own range"}
-        own |= {"linestyle": "--"}
-        plot_ellipses(ax, here, here, 2 * ranges.of(anchor, "own"), height_m, **(own | style))
-        from_excess = ranges.of(anchor, "excess") + np.linalg.norm(here - bs)
-        bistatic_m = np.r_[ranges.of(anchor, "bistatic"), from_excess]
-        plot_ellipses(ax, bs, here, bistatic_m, height_m, **({"label": "bistatic range"} | style))
+        for kind, path in enumerate(PATHS):
+            look = own | {"linestyle": "--"} if kind == OWN else {"label": "bistatic range"}
+            plot_ellipses(ax, bs, here, ranges.of(anchor, path), height_m, kind, **(look | style))
 
 
 def map_legend(ax: Axes, columns: int = 3) -> None:
@@ -176,7 +167,7 @@ def map_legend(ax: Axes, columns: int = 3) -> None:
     ax.legend(
         entries.values(),
         entries.keys(),
-        handler_map={Ellipse: HandlerPatch(patch_func=_legend_ellipse)},
+        handler_map={Patch: HandlerPatch(patch_func=_legend_ellipse)},
         loc="lower center",
         bbox_to_anchor=(0.5, 1.0),
         ncols=columns,
@@ -257,7 +248,32 @@ def _ellipse(ax: Axes, centre: Floats, shape: Floats, **style: Any) -> None:
     squares, directions = np.linalg.eigh(shape)
     width, height = 2 * np.sqrt(np.maximum(squares, 0))
     angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-    patch = Ellipse(tuple(centre), width, height, angle=angle, fill=False, **style)
+    _outline(ax, Ellipse(tuple(centre), width, height, angle=angle, fill=False, **style))
+
+
+def _curve(kind: int, anchor: Floats, z: float, range_m: float) -> Floats:
+    """The points (N, 2) at the height `z` for which `predict` gives `range_m`, all from the BS.
+
+    A range is convex in the target's position, and least between the BS and the anchor. So each
+    ray from there meets the curve once, and Newton's method finds where, coming from outside.
+    """
+
+    def at(points: Floats) -> Any:
+        return predict(kind, (points[:, 0], points[:, 1], z), tuple(anchor))
+
+    between = np.linspace(0, anchor[:2], 201)
+    inside = between[at(between)[0] < range_m]
+    if not len(inside):
+        return inside
+    centre, reach_m = inside.mean(axis=0), range_m + np.linalg.norm(anchor)
+    for _ in range(20):
+        points = centre + _RAYS * np.reshape(reach_m, (-1, 1))
+        found_m, slopes, _ = at(points)
+        reach_m = reach_m - (found_m - range_m) / np.sum(slopes[:2] * _RAYS.T, axis=0)
+    return points
+
+
+def _outline(ax: Axes, patch: Patch) -> None:
     patch.set_in_layout(False)
     ax.add_artist(patch)  # unlike add_patch, this leaves the view as it is
 
