@@ -2,6 +2,7 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 from uesense_lib import InputError, plots, study
@@ -18,13 +19,27 @@ def table():
     plt.close("all")
 
 
+def curves(ax):
+    joined = [line for line in ax.lines if line.get_linestyle().lower() != "none"]
+    return [line.get_xydata().tolist() for line in joined if len(line.get_xdata())]
+
+
+def test_bars_span_the_intervals_and_no_curve_passes_over_a_zero():
+    columns = {"missed_rate": [0.3, 0, 0.2], "missed_low": [0.25, 0, 0.1], "missed_high": 0.5}
+    table = pd.DataFrame({"scheme": "a", "site": ["z", "$", "b"], **columns}, index=[0, 0, 0])
+    ax = plots.plot_rates(table, "site")
+    assert curves(ax) == [[[0, 0.3]], [[2, 0.2]]]
+    bars = [bar.get_segments()[0][:, 1] for bar in ax.collections[:2]]
+    np.testing.assert_allclose(bars, [[0.25, 0.5], [0.1, 0.5]])
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["z", r"\$", "b"]
+
+
 def test_zero_counts_are_upper_bounds_and_names_stay_text(table):
     ax = plots.plot_rates(table, "targets")
     ax.figure.savefig(io.BytesIO(), dpi=30)
-    curves = [line.get_ydata() for line in ax.lines if not line.get_label().startswith("_")]
-    assert np.isnan(curves[0]).all() and list(curves[1]) == [0.5, 0.25]
+    assert curves(ax) == [[[2, 0.5], [4, 0.25]]]
     (bounds,) = [line for line in ax.lines if line.get_markerfacecolor() == "white"]
-    assert bounds.get_ydata() == pytest.approx([1 - 0.025 ** (1 / n) for n in (20, 40)])
+    assert bounds.get_ydata() == pytest.approx([1 - 0.025 ** (1 / n) for n in (40, 20)])
     assert ax.get_yscale() == "log" and len(ax.get_legend().get_texts()) == 3
 
 

@@ -1,25 +1,19 @@
 """The paper's five result figures, from the tables that notebook 06 makes."""
 
-from typing import TYPE_CHECKING
-
 import matplotlib.pyplot as plt
-import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..study.paper_schemes import hypotheses_interval
-from .rates import plot_rates
-from .style import COLUMN, WIDE, scheme_style
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .rates import plot_curves, plot_rates
+from .style import COLUMN, WIDE
 
 ERROR = "Localization error probability"
 TARGETS = "Number of targets"
 TALL = (COLUMN[0], 3.2)  # room for three rows of legend
 
 
-def plot_sto(table: "pd.DataFrame") -> Figure:
+def plot_sto(table: pd.DataFrame) -> Figure:
     """Figure 1: a panel for each pair of GPS error and noise figure, a curve for each power."""
     panels = table.groupby(["effective_error_m", "noise_figure_db"], sort=False)
     figure, axes = plt.subplots(1, len(panels), figsize=WIDE, squeeze=False)
@@ -32,34 +26,32 @@ def plot_sto(table: "pd.DataFrame") -> Figure:
     return figure
 
 
-def plot_one_target(table: "pd.DataFrame") -> Figure:
+def plot_one_target(table: pd.DataFrame) -> Figure:
     """Figure 2: error against the number of ineffective UEs."""
     return _errors(table, "ineffective_ues", "Number of ineffective UEs")
 
 
-def plot_many_targets(table: "pd.DataFrame") -> Figure:
+def plot_many_targets(table: pd.DataFrame) -> Figure:
     """Figures 3 and 4: error against the number of targets."""
     return _errors(table, "targets", TARGETS)
 
 
-def plot_cost(table: "pd.DataFrame") -> Figure:
+def plot_cost(table: pd.DataFrame) -> Figure:
     """Figure 5: CPU time of the pruned search, and the associations that the paper would try."""
     figure, (time_ax, count_ax) = plt.subplots(1, 2, figsize=WIDE)
-    for name, rows in table.groupby("scheme", sort=False):
-        style, mean = scheme_style(str(name)), rows["hypotheses_mean"].to_numpy()
-        time_ax.plot(rows["targets"], 1e3 * rows["cpu_per_trial_s"], label=name, **style)
-        margins = np.abs(np.array(hypotheses_interval(rows)) - mean)
-        count_ax.errorbar(rows["targets"], mean, margins, elinewidth=0.7, capsize=1.5, **style)
+    low, high = hypotheses_interval(table)
+    table = table.assign(time_ms=1e3 * table["cpu_per_trial_s"], low=low, high=high)
+    plot_curves(table, "targets", "time_ms", ax=time_ax)
+    figure.legend(loc="outside upper center", ncols=3)
+    plot_curves(table, "targets", "hypotheses_mean", "low", "high", ax=count_ax)
     time_ax.set(ylabel="CPU time of Phase II (ms)", ylim=(0, None), title="This code, pruned")
     count_ax.set(ylabel="Associations a scene", yscale="log", title="The paper's search")
     for ax in (time_ax, count_ax):
-        ax.set(xlabel=TARGETS, xticks=sorted(set(table["targets"])))
-    figure.legend(loc="outside upper center", ncols=3)
+        ax.set_xlabel(TARGETS)
     return figure
 
 
-def _errors(table: "pd.DataFrame", x: str, xlabel: str) -> Figure:
-    ax: Axes
+def _errors(table: pd.DataFrame, x: str, xlabel: str) -> Figure:
     figure, ax = plt.subplots(figsize=TALL)
     plot_rates(table, x, ax=ax, xlabel=xlabel, ylabel=ERROR)
     return figure

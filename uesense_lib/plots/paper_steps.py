@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -88,23 +89,24 @@ def plot_taps(
 def plot_residuals_by_size(sizes: ArrayLike, residuals_m2: ArrayLike, limit_m2: float) -> Figure:
     """Each outcome of Algorithm 1, by the number of UEs that it keeps and its residual."""
     figure, ax = plt.subplots()
-    sizes = np.asarray(sizes)
-    spread = np.linspace(-0.25, 0.25, len(sizes))
-    ax.semilogy(sizes + spread, residuals_m2, ".", color=layers.TRUSTED, label="an outcome")
+    ax.set(yscale="log", xlabel="UEs kept", ylabel="Normalised residual (m²)")
+    dots = {"color": layers.TRUSTED, "size": 2.5, "warn_thresh": 1}  # crowded dots may overlap
+    sns.swarmplot(x=np.asarray(sizes), y=np.asarray(residuals_m2), ax=ax, **dots)
     ax.axhline(limit_m2, color=layers.UNTRUSTED, linewidth=0.8, label="limit")
-    ax.set(xlabel="UEs kept", ylabel="Normalised residual (m²)", xticks=np.unique(sizes))
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="outside upper center")
     return figure
 
 
 def plot_gps_errors(errors_m: Mapping[str, Floats]) -> Figure:
     """A panel for each named (n, 3) array of: error along the line from the BS, across, passed."""
     figure, panels = plt.subplots(1, len(errors_m), figsize=WIDE, sharey=True, squeeze=False)
+    colours = {"removed": "0.65", "passes the test": layers.UNTRUSTED}
+    look = {"palette": colours, "markers": dict(zip(colours, "Xo", strict=True)), "s": 12}
     for ax, (name, rows) in zip(panels[0], errors_m.items(), strict=True):
-        passed = rows[:, 2] > 0
-        ax.plot(*rows[~passed, :2].T, "x", color="0.65", markersize=3, label="removed")
-        ax.plot(*rows[passed, :2].T, ".", color=layers.UNTRUSTED, label="passes the test")
+        along, across, passed = rows[rows[:, 2].argsort()].T  # those that pass are drawn on top
+        fate = np.where(passed, "passes the test", "removed")
+        sns.scatterplot(x=along, y=across, hue=fate, style=fate, linewidth=0, ax=ax, **look)
         ax.set(title=name, xlabel="GPS error along the line from the BS (m)")
+        ax.legend(loc="upper right", frameon=True)
     panels[0, 0].set_ylabel("GPS error across it (m)")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
