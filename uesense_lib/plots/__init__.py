@@ -1,6 +1,22 @@
-"""Figures. Maps, profiles and the paper's figures are in modules of their own."""
+"""Figures of result tables and of a fix.
 
-from .rates import plot_cdf, plot_rates
+The modules in `__all__` hold the notebooks' own pictures, and load only when they are imported:
+`from uesense_lib.plots import paper_steps`.
+"""
+
+from .rates import plot_cdf, plot_curves, plot_rates
+from .scene import plot_map
 from .style import COLUMN, WIDE, plain, scheme_style, use_style
 
-__all__ = ["COLUMN", "WIDE", "plain", "plot_cdf", "plot_rates", "scheme_style", "use_style"]
+__all__ = [
+    "COLUMN",
+    "WIDE",
+    "plain",
+    "plot_cdf",
+    "plot_curves",
+    "plot_map",
+    "plot_rates",
+    "scheme_style",
+    "use_style",
+]
+__all__ += ["explorer", "joint_steps", "paper", "paper_steps", "profiles", "scene"]

@@ -10,6 +10,8 @@ import matplotlib.pyplot as plt
 from IPython.display import display
 from matplotlib.figure import Figure
 
+__all__ = ["Slider", "explore"]
+
 WITHOUT_KERNEL = "(Sliders appear here when the notebook runs in JupyterLab.)"
 
 

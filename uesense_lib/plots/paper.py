@@ -8,6 +8,8 @@ from ..study.paper_schemes import hypotheses_interval
 from .rates import plot_curves, plot_rates
 from .style import COLUMN, WIDE
 
+__all__ = ["plot_cost", "plot_many_targets", "plot_one_target", "plot_sto"]
+
 ERROR = "Localization error probability"
 TARGETS = "Number of targets"
 TALL = (COLUMN[0], 3.2)  # room for three rows of legend

@@ -14,6 +14,14 @@ from ..simulate import Scene
 from . import scene as layers
 from .style import WIDE
 
+__all__ = [
+    "plot_gps_errors",
+    "plot_range_circles",
+    "plot_residuals_by_size",
+    "plot_scene",
+    "plot_taps",
+]
+
 FLOOR_DB = -10
 MAP = (4.4, 4.3)
 

@@ -14,6 +14,8 @@ from ..records.basics import Bools, Floats
 from .scene import name_label
 from .style import WIDE
 
+__all__ = ["plot_echoes", "plot_profiles"]
+
 BEFORE, AFTER, ECHO = "0.6", "#0072B2", "#D55E00"
 _FLOOR_DB = -10
 _MOST_ROWS_NAMED = 24

@@ -20,6 +20,20 @@ from ..records.measurement import BISTATIC, OWN, PATHS, predict
 from ..records.text import printable
 from .style import COLUMN, plain
 
+__all__ = [
+    "map_axes",
+    "map_legend",
+    "plot_anchors",
+    "plot_circles",
+    "plot_corrections",
+    "plot_ellipses",
+    "plot_estimates",
+    "plot_map",
+    "plot_ranges",
+    "plot_targets",
+    "plot_true_ues",
+]
+
 INK, TRUSTED, UNTRUSTED, CORRECTED, ESTIMATE = "0.15", "#0072B2", "#D55E00", "#009E73", "#CC3377"
 _MOST_NAMES = 16  # more names than this would hide the map
 _LONGEST_NAME = 16

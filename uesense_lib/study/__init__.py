@@ -1,4 +1,7 @@
-"""Scoring schemes by Monte Carlo, and running notebooks with checked parameters."""
+"""Scoring schemes by Monte Carlo, and running notebooks with checked parameters.
+
+The modules in `__all__` load only when they are imported: `from uesense_lib.study import bounds`.
+"""
 
 from ..runner.results import read_table
 from .experiment import monte_carlo
@@ -19,3 +22,4 @@ __all__ = [
     "report",
     "start",
 ]
+__all__ += ["bounds", "joint_schemes", "paper_claims", "paper_schemes", "paper_tables", "traced"]

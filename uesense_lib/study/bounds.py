@@ -7,6 +7,8 @@ from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ..records.measurement import EXCESS, OWN, Point, predict
 from ..simulate import Scene, Setup, downlink_paths
 
+__all__ = ["delay_bound_s", "position_bound", "scene_bound"]
+
 EXACT_M = 1e-6  # stands in for an error of zero
 UNKNOWN_M = 1e3  # a prior this wide keeps the bound finite where the geometry gives nothing
 

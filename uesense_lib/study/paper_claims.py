@@ -17,6 +17,8 @@ from .metrics import interval
 from .paper_schemes import hypotheses_interval
 from .paper_tables import Tables
 
+__all__ = ["claims_table", "claims_text"]
+
 QUITE_LOW, HIGH_ACCURACY, UNACCEPTABLE = 0.05, 0.10, 0.50
 TIMED_TRIALS, TIMING_MARGIN = 1000, 0.1  # CPU time has no interval; from this size, allow 10%
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "too few trials to tell"

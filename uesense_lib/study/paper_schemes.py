@@ -24,6 +24,17 @@ from .schemes import Scheme
 if TYPE_CHECKING:
     import pandas as pd
 
+__all__ = [
+    "BENCHMARKS",
+    "benchmark_i",
+    "benchmark_ii",
+    "benchmark_iii",
+    "benchmark_iv",
+    "passive",
+    "proposed",
+    "sto_errors",
+]
+
 Answer = tuple[Floats, dict[str, Any]]
 DEFAULT = Tuning()
 

@@ -11,6 +11,8 @@ from scipy.stats import fisher_exact
 from ..runner.results import read_table
 from ..runner.sources import LIBRARY
 
+__all__ = ["compare", "read_tables"]
+
 STORED = LIBRARY / "data" / "paper"
 
 # Each table, the columns that tell its rows apart, and the count of scenes that went wrong.

@@ -21,6 +21,8 @@ from ..records import Capture
 from ..records.basics import Bools, Complexes, Floats
 from ..records.paths import PathList
 
+__all__ = ["Truth", "score", "traced_capture"]
+
 SUBCARRIERS = 3300
 SPACING_HZ = 120e3
 POWER_W = 20.0
