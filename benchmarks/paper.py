@@ -19,7 +19,7 @@ from uesense_lib.simulate import Setup, Trial, sampled_capture
 from uesense_lib.simulate.link import unit_noise
 from uesense_lib.simulate.ofdm import qpsk
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "locating"))
 from plain_paper import PlainPaper, as_echoes
 
 SETUP = Setup(targets=4, effective_ues=3, ineffective_ues=2)

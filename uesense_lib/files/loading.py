@@ -4,7 +4,6 @@ import gzip
 import io
 import os
 import zipfile
-import zlib
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,12 +11,13 @@ from ..records import Capture, Ranges
 from ..records.basics import InputError
 from ..records.text import printable
 from ..runtime.status import working_on
-from . import mat, npz, octave
 from .atomic import expanded
-from .captures import read_capture
-from .cells import read_text
-from .tables import read_table
-from .workbooks import sheet_as_text
+from .captures import mat, npz, octave
+from .captures.storing import read_capture
+from .guards import read_at_most, refusing_damage
+from .tables.cells import read_text
+from .tables.reading import read_table
+from .tables.workbooks import sheet_as_text
 
 MAX_UNPACKED_BYTES = 2**28
 
@@ -59,18 +59,10 @@ def _unpacked(file: io.BufferedReader) -> BinaryIO:
     is_gzipped = file.peek(2).startswith(b"\x1f\x8b")
     if file.seekable() and not is_gzipped:
         return file
-    source, copy = gzip.GzipFile(fileobj=file) if is_gzipped else file, io.BytesIO()
-    try:
-        while block := source.read(2**20):
-            if copy.write(block) and copy.tell() > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"is past the limit of {MAX_UNPACKED_BYTES // 2**20} MB for a pipe or a "
-                    "gzipped file; give it as a plain file"
-                )
-    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(f"is truncated or damaged ({error})") from None
-    copy.seek(0)
-    return copy
+    source = gzip.GzipFile(fileobj=file) if is_gzipped else file
+    kind = "a pipe or a gzipped file; give it as a plain file"
+    with refusing_damage("a gzipped file"):
+        return io.BytesIO(read_at_most(source, MAX_UNPACKED_BYTES, kind))
 
 
 def _read(file: BinaryIO, suffix: str) -> Capture | Ranges:
@@ -84,7 +76,7 @@ def _read(file: BinaryIO, suffix: str) -> Capture | Ranges:
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _read_archive(file)
     if start.startswith(b"MATLAB 7.3") or any(start.startswith(_HDF5, at) for at in _HDF5_STARTS):
-        from . import hdf5  # slow to import
+        from .captures import hdf5  # slow to import
 
         return read_capture(file, hdf5.list_variables, "an HDF5 file")
     if start.startswith(b"# Created by Octave"):
@@ -97,10 +89,8 @@ def _read(file: BinaryIO, suffix: str) -> Capture | Ranges:
 
 
 def _read_archive(file: BinaryIO) -> Capture | Ranges:
-    try:
+    with refusing_damage("a .npz or .xlsx file"):
         archive = zipfile.ZipFile(file)
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise InputError(f"is truncated, damaged or not a .npz or .xlsx file ({error})") from None
     names = archive.namelist()
     if "xl/workbook.xml" in names:
         return read_table(sheet_as_text(file, sum(each.file_size for each in archive.infolist())))

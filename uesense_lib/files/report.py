@@ -9,6 +9,8 @@ from ..records.basics import ELLIPSE_95, Floats
 from ..records.degrees import to_latitude_longitude
 from ..records.text import printable
 
+__all__ = ["anchor_name", "describe_fix"]
+
 _LONGEST_NAME = 40
 
 

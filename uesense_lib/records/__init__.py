@@ -2,6 +2,9 @@
 
 `Capture` and `Ranges` accept lists and arrays of any numeric type, check them, and keep read-only
 copies in double precision. To change a field, use `dataclasses.replace`.
+
+On the way in, `checks` sees to single fields. `links` brings a capture's responses to one row a
+link, for which `layouts` tells the axes apart and `symbols` averages. `paths` reads a ray tracer's.
 """
 
 from .assumptions import Assumptions

@@ -1,16 +1,24 @@
 """What the radios recorded at one instant."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks, links
-from .basics import Complexes, Floats, InputError
+from .basics import Complexes, Floats
 from .paths import PathList, normalisation_warnings, read_link, read_links, response
+
+_SCALARS: dict[str, Callable[[str, Any], float]] = {
+    "subcarrier_spacing_hz": checks.spacing,
+    "uplink_spacing_hz": checks.spacing,
+    "bs_delay_s": checks.delay,
+    "range_accuracy_m": checks.length,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +69,12 @@ class Capture:
     def __post_init__(self) -> None:
         responses: Any = self.ue_responses
         counts = [len(responses)] if type(responses) is list else getattr(responses, "shape", ())
-        vars(self).update(checks.anchors(self, counts))
-        vars(self).update(_checked_links(self))
-        if self.bs_delay_s is not None:
-            vars(self)["bs_delay_s"] = checks.delay("bs_delay_s", self.bs_delay_s)
-        if self.range_accuracy_m is not None:
-            vars(self)["range_accuracy_m"] = checks.length(
-                "range_accuracy_m", self.range_accuracy_m
-            )
+        fields = vars(self)
+        fields.update(checks.shared_fields(self, counts))
+        for name, check in _SCALARS.items():
+            if fields[name] is not None or name == "subcarrier_spacing_hz":
+                fields[name] = check(name, fields[name])
+        fields.update(links.cleaned(fields))
 
     @classmethod
     def from_paths(
@@ -96,11 +102,11 @@ class Capture:
         bs, ues = checks.positions(bs_position, ue_positions)
         spacing_hz = checks.spacing("subcarrier_spacing_hz", subcarrier_spacing_hz)
         count = checks.subcarrier_count("subcarriers", checks.scalar("subcarriers", subcarriers))
-        hertz: Floats = (np.arange(count, dtype=float) - count // 2) * spacing_hz
+        band = partial(response, spacing_hz=spacing_hz, subcarriers=count)
         at_bs, at_ues = read_link("bs_paths", bs_paths), read_links("ue_paths", ue_paths, len(ues))
         fields: dict[str, Any] = {
-            "bs_response": response(at_bs, hertz),
-            "ue_responses": np.array([response(link, hertz) for link in at_ues]),
+            "bs_response": band(at_bs),
+            "ue_responses": np.array([band(link) for link in at_ues]),
             "bs_delay_s": bs_delay_s,
             "warnings": normalisation_warnings(at_bs, at_ues) if bs_delay_s is None else (),
             "target_height_m": target_height_m,
@@ -108,35 +114,14 @@ class Capture:
             "range_accuracy_m": range_accuracy_m,
         }
         if bs_background_paths is not None:
-            fields["bs_background"] = response(
-                read_link("bs_background_paths", bs_background_paths), hertz
-            )
+            fields["bs_background"] = band(read_link("bs_background_paths", bs_background_paths))
         if ue_background_paths is not None:
             static = read_links("ue_background_paths", ue_background_paths, len(ues))
-            fields["ue_backgrounds"] = np.array([response(link, hertz) for link in static])
+            fields["ue_backgrounds"] = np.array([band(link) for link in static])
         return cls(bs, ues, spacing_hz, **fields)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.npz` or `.mat` file for `load`. The file is replaced whole or not at all."""
-        from ..files.captures import save_capture  # it imports this module
+        from ..files.captures.storing import save_capture  # it imports this module
 
         save_capture(self, path)
-
-
-def _checked_links(capture: Capture) -> dict[str, Any]:
-    given, ues = vars(capture), len(capture.ue_positions)
-    spacings = ["subcarrier_spacing_hz"]
-    cleaned = [links.clean_downlink(given, ues)]
-    uplink = (*links.UPLINK, "uplink_spacing_hz")
-    missing = [name for name in uplink if given[name] is None]
-    if not missing:
-        spacings.append("uplink_spacing_hz")
-        cleaned.append(links.clean_uplink(given, ues))
-    elif len(missing) < len(uplink):
-        raise InputError(f"{missing[0]}: missing; the uplink needs all of {', '.join(uplink)}")
-    fields: dict[str, Any] = {name: checks.spacing(name, given[name]) for name in spacings}
-    warnings = checks.texts("warnings", capture.warnings)
-    for band in cleaned:
-        fields |= band.fields
-        warnings += tuple(band.warnings)
-    return fields | {"warnings": warnings}

@@ -1,7 +1,7 @@
 """Turn what a user passes into clean, read-only arrays, or say what is wrong with it."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -105,12 +105,12 @@ def scalar(name: str, value: Any, lowest: float = -math.inf) -> float:
 def spacing(name: str, value: Any) -> float:
     hertz = scalar(name, value)
     if not 1 <= hertz <= 1e12:
-        in_hz = f"; if that is in MHz, give {hertz * 1e6:g}" if hertz >= 1e-3 else ""
-        in_hz = in_hz or f"; if that is a symbol's duration in seconds, give {1 / (hertz or 1):g}"
-        raise InputError(
-            f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz:g}"
-            + (in_hz if 0 < hertz < 1 else "")
-        )
+        advice = ""
+        if 1e-3 <= hertz < 1:
+            advice = f"; if that is in MHz, give {hertz * 1e6:g}"
+        elif 0 < hertz < 1e-3:
+            advice = f"; if that is a symbol's duration in seconds, give {1 / hertz:g}"
+        raise InputError(f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz:g}{advice}")
     return hertz
 
 
@@ -124,15 +124,16 @@ def delay(name: str, value: Any) -> float:
     return seconds
 
 
-def flat(name: str, array: NDArray[Any], length: int | None = None, of: str = "") -> NDArray[Any]:
-    """A vector, given as one or as a single row or column, with one entry for each `of`."""
-    if array.ndim != 1:
-        if array.size and array.size != max(array.shape, default=1):
-            raise InputError(f"{name}: expected a vector, got shape {array.shape}")
-        array = array.reshape(-1)
-    if length is not None and len(array) != length:
-        raise InputError(f"{name}: expected {length} values, one for each {of}, got {len(array)}")
-    return array
+def vector(
+    name: str, value: Any, length: int | None = None, of: str = "", dtype: type = float
+) -> NDArray[Any]:
+    """A read-only vector, given as one or as a row or column, with one entry for each `of`."""
+    array = read_only(np.array(value, str)) if dtype is str else numbers(name, value, dtype)
+    if array.size not in (0, max(array.shape, default=1)):
+        raise InputError(f"{name}: expected a vector, got shape {array.shape}")
+    if length is not None and array.size != length:
+        raise InputError(f"{name}: expected {length} values, one for each {of}, got {array.size}")
+    return array.reshape(-1)
 
 
 def positions(
@@ -143,7 +144,7 @@ def positions(
     (D, M) is transposed. If M is 2 or 3 that could hide a missing height, so M must then be among
     `counts`, the numbers of UEs that other fields allow, and D must not.
     """
-    bs = flat("bs_position", numbers("bs_position", bs_position))
+    bs = vector("bs_position", bs_position)
     ues = numbers("ue_positions", ue_positions).squeeze()
     if len(bs) not in (2, 3):
         raise InputError(f"bs_position: expected x, y or x, y, z, got {len(bs)} values")
@@ -157,10 +158,7 @@ def positions(
         raise InputError(
             f"ue_positions: expected shape (M, 2) or (M, 3), one row a UE, got {ues.shape}"
         )
-    if len(ues) < MIN_UES:
-        raise InputError(f"ue_positions: too few UEs: got {len(ues)}, need at least {MIN_UES}")
-    if len(ues) > MAX_UES:
-        raise InputError(f"ue_positions: {len(ues)} UEs is past the limit of {MAX_UES}")
+    ue_count("ue_positions", len(ues))
     if ues.shape[1] != len(bs):
         raise InputError(
             f"ue_positions: has {ues.shape[1]} coordinates a row but bs_position has {len(bs)}; "
@@ -172,19 +170,9 @@ def positions(
 
 
 def latitude_longitude(name: str, value: Any) -> Floats:
-    degrees = flat(name, numbers(name, value), 2, "of latitude and longitude")
+    degrees = vector(name, value, 2, "of latitude and longitude")
     require(name, degrees, abs(degrees) <= (90, 360), "degrees of latitude, then longitude")
     return degrees
-
-
-def target_height(value: Any, bs_position: Floats) -> float | None:
-    if value is None:
-        return None
-    if len(bs_position) == 2:
-        raise InputError(
-            "target_height_m: needs 3D positions; give every anchor a height, or leave it out"
-        )
-    return length("target_height_m", value, -MAX_LENGTH_M)
 
 
 def length(name: str, value: Any, lowest: float = 0.0) -> float:
@@ -199,15 +187,14 @@ def one_or_each(name: str, value: Any, count: int, of: str) -> Floats:
     array = numbers(name, value)
     if array.size == 1:
         return read_only(np.full(count, array.item()))
-    return flat(name, array, count, of)
+    return vector(name, array, count, of)
 
 
-def ue_accuracy(value: Any, ues: int) -> Floats | None:
-    if value is None:
-        return None
-    array = one_or_each("ue_accuracy_m", value, ues, "UE")
-    require("ue_accuracy_m", array, (array > 0) & (array <= MAX_LENGTH_M), "metres, above 0")
-    return array
+def ue_count(name: str, count: int) -> None:
+    if count < MIN_UES:
+        raise InputError(f"{name}: too few UEs: got {count}, need at least {MIN_UES}")
+    if count > MAX_UES:
+        raise InputError(f"{name}: {count} UEs is past the limit of {MAX_UES}")
 
 
 def subcarrier_count(name: str, count: float) -> int:
@@ -219,15 +206,25 @@ def subcarrier_count(name: str, count: float) -> int:
     return int(count)
 
 
-def anchors(record: Any, counts: Sequence[int] = ()) -> dict[str, Any]:
-    """The checked fields that say where a record's BS, UEs and targets are."""
+def shared_fields(record: Any, counts: Container[int] = ()) -> dict[str, Any]:
+    """Those that a `Capture` and a `Ranges` both have, checked, where they are given."""
     bs, ues = positions(record.bs_position, record.ue_positions, counts)
-    return {
+    fields = {
         "bs_position": bs,
         "ue_positions": ues,
-        "target_height_m": target_height(record.target_height_m, bs),
-        "ue_accuracy_m": ue_accuracy(record.ue_accuracy_m, len(ues)),
+        "warnings": texts("warnings", record.warnings),
     }
+    if record.target_height_m is not None:
+        if len(bs) == 2:
+            raise InputError(
+                "target_height_m: needs 3D positions; give every anchor a height, or leave it out"
+            )
+        fields["target_height_m"] = length("target_height_m", record.target_height_m, -MAX_LENGTH_M)
+    if record.ue_accuracy_m is not None:
+        claims = one_or_each("ue_accuracy_m", record.ue_accuracy_m, len(ues), "UE")
+        require("ue_accuracy_m", claims, (claims > 0) & (claims <= MAX_LENGTH_M), "metres, above 0")
+        fields["ue_accuracy_m"] = claims
+    return fields
 
 
 def texts(name: str, values: Any) -> tuple[str, ...]:

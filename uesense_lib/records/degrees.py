@@ -1,36 +1,8 @@
-"""Latitude and longitude: as people write them, and as metres east and north of the BS."""
-
-import re
-import unicodedata
+"""Between latitude and longitude, and metres east and north of the BS."""
 
 import numpy as np
 
 from .basics import Floats
-
-_ANGLE = re.compile(
-    r"""(?P<before>[NSEW])?\s*(?P<sign>[-+−])?(?P<degrees>[\d.,]+)\s*°?
-    (\s*(?<=[°\s])(?P<minutes>[\d.,]+)\s*['′’]?
-    (\s*(?<=['′’\s])(?P<seconds>[\d.,]+)\s*(?:["”]|''|′′)?)?)?\s*(?P<after>[NSEW])?""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
-
-
-def to_degrees(cell: str, quantity: str) -> float:
-    """The value of 47.3, 47,3° N or 47°18'00"N. Raises ValueError, with the cause."""
-    plain = unicodedata.normalize("NFKC", cell.replace("º", "°")).removeprefix("'")
-    match = _ANGLE.fullmatch(plain[:60])
-    side = ((match["before"] or "") + (match["after"] or "")).upper() if match else ""
-    try:
-        if not match or side not in ("", *_HEMISPHERES[quantity]):
-            return float(plain.replace(",", "."))  # it may have an exponent
-        parts = [match[part] or "0" for part in ("degrees", "minutes", "seconds")]
-        degrees = sum(float(part.replace(",", ".")) / 60**i for i, part in enumerate(parts))
-    except ValueError:
-        raise ValueError(
-            f"expected degrees of {quantity}, got {cell[:40]!r}" if cell else "is empty"
-        ) from None
-    return -degrees if match["sign"] in ("-", "−") or side in ("S", "W") else degrees
 
 
 def to_metres(places: Floats) -> Floats:

@@ -4,7 +4,7 @@ A value of exactly zero means "not measured on this link". Every change to the d
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,23 +21,42 @@ Arrays = dict[str, Array | list[Array]]
 Stacks = list[Complexes]  # (symbols, N) for each link of a field
 
 
-class Cleaned(NamedTuple):
-    fields: dict[str, Complexes]
-    warnings: list[str]
+def cleaned(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A capture's links and pilots in their final shapes, and its warnings with any new ones."""
+    uplink = (*UPLINK, "uplink_spacing_hz")
+    missing = [name for name in uplink if given[name] is None]
+    if 0 < len(missing) < len(uplink):
+        raise InputError(f"{missing[0]}: missing; the uplink needs all of {', '.join(uplink)}")
+    positions, ues = given["ue_positions"], len(given["ue_positions"])
+    fields: dict[str, Complexes] = {}
+    warnings: list[str] = []
+    for names in [DOWNLINK] if missing else [DOWNLINK, UPLINK]:
+        clean = _downlink if names is DOWNLINK else _uplink
+        band = {name: given[name] for name in names if name in names[:2] or given[name] is not None}
+        fields |= _already_clean(band, ues) or clean(_arrays(band, ues), positions, warnings)
+    if "pilots" in fields and (used := np.count_nonzero(fields["pilots"])) < checks.MIN_SUBCARRIERS:
+        raise InputError(
+            f"pilots: only {used} are not zero; at least {checks.MIN_SUBCARRIERS} "
+            "subcarriers must be in use"
+        )
+    arrays = {name: checks.read_only(array) for name, array in fields.items()}
+    return arrays | {"warnings": (*given["warnings"], *dict.fromkeys(warnings))}
 
 
-def clean_downlink(given: Mapping[str, Any], ues: int) -> Cleaned:
-    """The fields of `DOWNLINK` that are given, with shapes (N,) and (M, N)."""
-    if plain := _already_clean(given, DOWNLINK, ues):
-        return plain
-    arrays = _arrays(given, DOWNLINK, ues)
+def _downlink(arrays: Arrays, positions: Array, warnings: list[str]) -> dict[str, Complexes]:
+    """With shapes (N,) and (M, N)."""
+    ues, coordinates = positions.shape
     subcarriers = layouts.subcarrier_count("bs_response", _each(arrays), "pilots" in arrays)
     stacks = {
         name: _stacks(name, value, ues, subcarriers)
         for name, value in arrays.items()
         if name != "pilots"
     }
-    warnings = _square_warning(arrays["ue_responses"], given["ue_positions"], subcarriers)
+    if ues == coordinates and getattr(arrays["ue_responses"], "shape", ()) == (subcarriers, ues):
+        warnings.append(
+            "ue_responses has a column for each UE, but ue_positions, being square, was read with "
+            "a row for each; if it has a column for each too, transpose both"
+        )
     sent = [np.ones((1, subcarriers), complex)] * (1 + ues)
     if "pilots" in arrays:
         sent = _downlink_pilots(arrays["pilots"], stacks, warnings)
@@ -49,65 +68,49 @@ def clean_downlink(given: Mapping[str, Any], ues: int) -> Cleaned:
         fields[name] = rows[0] if _is_of_bs(name) else rows
     if not any(np.isfinite(link).any() for name in DOWNLINK[:2] for link in stacks[name]):
         raise InputError("bs_response, ue_responses: every value is NaN, infinite or masked")
-    return _finished(fields, warnings)
+    return fields
 
 
-def clean_uplink(given: Mapping[str, Any], ues: int) -> Cleaned:
-    """The fields of `UPLINK`, both (M, N_u)."""
-    if plain := _already_clean(given, UPLINK, ues):
-        return plain
-    arrays = _arrays(given, UPLINK, ues)
+def _uplink(arrays: Arrays, positions: Array, warnings: list[str]) -> dict[str, Complexes]:
+    """Both (M, N_u)."""
+    ues = len(positions)
     of_one_ue = [a[0] if a.ndim > 1 and len(a) == ues else a for a in _each(arrays)]
     subcarriers = layouts.subcarrier_count(UPLINK[0], of_one_ue, has_pilots=True)
     pilots = arrays[UPLINK[1]]
     if isinstance(pilots, np.ndarray) and pilots.ndim == 1:
         arrays[UPLINK[1]] = [pilots] * ues
     links, sent = (_stacks(name, arrays[name], ues, subcarriers) for name in UPLINK)
-    warnings: list[str] = []
     sent = _finite_pilots(UPLINK[1], sent, warnings)
     common = [_common_pilots(UPLINK[1], [own], warnings) for own in sent]
     rows = _rows(UPLINK[0], links, sent, common, warnings)
-    return _finished({UPLINK[0]: rows, UPLINK[1]: np.array(common)}, warnings)
+    return {UPLINK[0]: rows, UPLINK[1]: np.array(common)}
 
 
 def _is_of_bs(name: str) -> bool:
     return name.startswith("bs_")
 
 
-def _already_clean(given: Mapping[str, Any], names: tuple[str, ...], ues: int) -> Cleaned | None:
+def _already_clean(band: dict[str, Any], ues: int) -> dict[str, Complexes] | None:
     """A short cut for finite arrays of the final shapes, since a study makes millions."""
-    arrays = {name: given[name] for name in names if name in names[:2] or given[name] is not None}
-    if any(type(array) is not np.ndarray or array.dtype != complex for array in arrays.values()):
+    if any(type(array) is not np.ndarray or array.dtype != complex for array in band.values()):
         return None
-    row = arrays[names[0]].shape[-1:]
-    for name, array in arrays.items():
+    row, copies = next(iter(band.values())).shape[-1:], {}
+    for name, array in band.items():
         if not row or array.shape != (row if _is_of_bs(name) or name == "pilots" else (ues, *row)):
             return None
         checks.subcarrier_count(name, *row)
-        arrays[name] = array.copy()
+        copies[name] = array.copy()
         # Testing the real and imaginary parts as floats is several times faster.
-        if not np.isfinite(arrays[name].view(float)).all():
+        if not np.isfinite(copies[name].view(float)).all():
             return None
-    return _finished(arrays, [])
+    return copies
 
 
-def _finished(fields: dict[str, Complexes], warnings: list[str]) -> Cleaned:
-    if "pilots" in fields and (used := np.count_nonzero(fields["pilots"])) < checks.MIN_SUBCARRIERS:
-        raise InputError(
-            f"pilots: only {used} are not zero; at least {checks.MIN_SUBCARRIERS} "
-            "subcarriers must be in use"
-        )
-    fields = {name: checks.read_only(array) for name, array in fields.items()}
-    return Cleaned(fields, list(dict.fromkeys(warnings)))
-
-
-def _arrays(given: Mapping[str, Any], names: tuple[str, ...], ues: int) -> Arrays:
+def _arrays(band: dict[str, Any], ues: int) -> Arrays:
     arrays: Arrays = {}
     has_pairs = False
-    for name in names:
-        if given[name] is None and name not in names[:2]:
-            continue
-        value = layouts.arrays_of(name, given[name])
+    for name, given in band.items():
+        value = layouts.arrays_of(name, given)
         if _is_of_bs(name):
             value = layouts.without_gaps(name, value)
         arrays[name] = value
@@ -131,18 +134,6 @@ def _stacks(name: str, value: Array | list[Array], ues: int, subcarriers: int) -
     if _is_of_bs(name):
         return [layouts.symbols_of(name, layouts.without_gaps(name, value), subcarriers)]
     return layouts.symbols_by_ue(name, value, ues, subcarriers)
-
-
-def _square_warning(
-    responses: Array | list[Array], positions: Array, subcarriers: int
-) -> list[str]:
-    ues, coordinates = positions.shape
-    if ues != coordinates or isinstance(responses, list) or responses.shape != (subcarriers, ues):
-        return []
-    return [
-        "ue_responses has a column for each UE, but ue_positions, being square, was read with a "
-        "row for each; if it has a column for each too, transpose both"
-    ]
 
 
 def _downlink_pilots(

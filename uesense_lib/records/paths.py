@@ -1,5 +1,6 @@
 """Frequency responses from a ray tracer's lists of paths."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,17 @@ PathList = tuple[ArrayLike, ArrayLike]  # one link's delays in seconds, and its 
 
 _PATHS_AT_ONCE = 4096  # bounds the memory, however many paths a link has
 _LONGEST_DELAY_S = 1.0
-_BLOCK = 64  # subcarriers
 _LEAKAGE_OVER_ECHOES = 9.5  # in amplitude: a transmitter is heard 20 dB over its echoes, or more
 
 
-class Link(NamedTuple):
+class Rays(NamedTuple):
+    """A `PathList`, checked."""
+
     delays_s: Floats
     gains: Complexes
 
-    @property
-    def starts_at_zero(self) -> bool:
-        return bool(len(self.delays_s) and self.delays_s.min() == 0)
 
-
-def read_link(name: str, paths: Any) -> Link:
+def read_link(name: str, paths: Any) -> Rays:
     """One link's paths, checked, without those of zero gain: Sionna pads with them, at delay -1."""
     try:
         delays, gains = paths
@@ -39,16 +37,16 @@ def read_link(name: str, paths: Any) -> Link:
             f"{name} gains: expected one a path, got shape {gains.shape}; "
             "choose one antenna at each end, and one time step"
         )
-    delays_s = checks.flat(f"{name} delays", checks.numbers(f"{name} delays", delays))
-    gains = checks.flat(f"{name} gains", gains.astype(complex), len(delays_s), "delay")
+    delays_s = checks.vector(f"{name} delays", delays)
+    gains = checks.vector(f"{name} gains", gains, len(delays_s), "delay", complex)
     is_padding = (gains == 0) | (np.isnan(gains) & np.isnan(delays_s))
     in_seconds = is_padding | (abs(delays_s) < _LONGEST_DELAY_S)
     checks.require(f"{name} delays", delays_s, in_seconds, "a delay in seconds, under 1")
     checks.require(f"{name} gains", gains, is_padding | np.isfinite(gains), "a finite number")
-    return Link(delays_s[~is_padding], gains[~is_padding])
+    return Rays(delays_s[~is_padding], gains[~is_padding])
 
 
-def read_links(name: str, links: Any, ues: int) -> list[Link]:
+def read_links(name: str, links: Any, ues: int) -> list[Rays]:
     """`read_link` for each UE, from a list of pairs or from one pair of arrays with a row a UE."""
     if isinstance(links, list | tuple) and len(links) == 2 and _are_delays_and_gains(*links):
         columns = [np.squeeze(checks.numeric(name, array)) for array in links]
@@ -65,16 +63,14 @@ def _are_delays_and_gains(first: Any, second: Any) -> bool:
     return are_arrays and np.iscomplexobj(np.asarray(first)) != np.iscomplexobj(np.asarray(second))
 
 
-def normalisation_warnings(bs: Link, ues: list[Link]) -> tuple[str, ...]:
+def normalisation_warnings(bs: Rays, ues: list[Rays]) -> tuple[str, ...]:
     """A BS path at zero delay is the transmitter's leakage, or an echo that was moved there."""
-    if not bs.starts_at_zero:
-        return ()
-    heard = [link for link in ues if len(link.delays_s)]
     strengths, at_zero = abs(bs.gains), bs.delays_s == 0
-    stands_out = strengths[at_zero].max() > _LEAKAGE_OVER_ECHOES * strengths[~at_zero].max(
-        initial=0
-    )
-    if stands_out and not (heard and all(link.starts_at_zero for link in heard)):
+    if not at_zero.any() or bs.delays_s.min() < 0:
+        return ()
+    strongest_echo = strengths[~at_zero].max(initial=0)
+    ues_start_at = {link.delays_s.min() for link in ues if len(link.delays_s)}
+    if strengths[at_zero].max() > _LEAKAGE_OVER_ECHOES * strongest_echo and ues_start_at != {0}:
         return ()
     return (
         "bs_paths: the delays seem to have been normalised to start at zero, which shortens every "
@@ -83,15 +79,22 @@ def normalisation_warnings(bs: Link, ues: list[Link]) -> tuple[str, ...]:
     )
 
 
-def response(link: Link, frequencies_hz: Floats) -> Complexes:
-    """H(f) = sum of g exp(-2 pi j f delay) at N evenly spaced f. No path gives zeros."""
-    # On an even grid a phase is that of its block's start plus that of its place in the block,
-    # which turns most of the exponentials into one matrix product.
-    starts_hz, places_hz = frequencies_hz[::_BLOCK], frequencies_hz[:_BLOCK] - frequencies_hz[0]
-    blocks = np.zeros((len(starts_hz), len(places_hz)), dtype=complex)
-    for first in range(0, len(link.delays_s), _PATHS_AT_ONCE):
+def response(rays: Rays, spacing_hz: float, subcarriers: int) -> Complexes:
+    """H(f) = sum of g exp(-2 pi j f delay) at f = (n - N // 2) spacing. No path gives zeros."""
+    taps = rays.delays_s * spacing_hz * subcarriers
+    gains = rays.gains * np.exp(2j * np.pi * taps * (subcarriers // 2) / subcarriers)
+    total = np.zeros(subcarriers, complex)
+    for first in range(0, len(taps), _PATHS_AT_ONCE):
         some = slice(first, first + _PATHS_AT_ONCE)
-        slopes = -2j * np.pi * link.delays_s[some]
-        at_starts = link.gains[some] * np.exp(np.outer(starts_hz, slopes))
-        blocks += at_starts @ np.exp(np.outer(slopes, places_hz))
-    return blocks.ravel()[: len(frequencies_hz)]
+        total += frequency_response(taps[None, some], gains[None, some], subcarriers)[0]
+    return total
+
+
+def frequency_response(delay_taps: Floats, gains: Complexes, subcarriers: int) -> Complexes:
+    """(links, subcarriers), from (links, paths) delays and gains."""
+    # With n = block * i + j each exponential factors, so 2 sqrt(N) of them do the work of N.
+    block = math.isqrt(subcarriers - 1) + 1
+    turn = -2j * np.pi / subcarriers * delay_taps[:, :, None] * np.arange(block)
+    coarse = gains[:, :, None] * np.exp(block * turn)
+    product = coarse.transpose(0, 2, 1) @ np.exp(turn)
+    return product.reshape(len(gains), -1)[:, :subcarriers]

@@ -39,9 +39,8 @@ class Ranges:
     origin_deg: Floats | None = None  # latitude and longitude of (0, 0); x is east, y north
 
     def __post_init__(self) -> None:
-        vars(self).update(checks.anchors(self))
+        vars(self).update(checks.shared_fields(self))
         vars(self).update(_checked_rows(self))
-        vars(self)["warnings"] = checks.texts("warnings", self.warnings)
         if not isinstance(self.background, Ranges | None):
             raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
         if self.origin_deg is not None:
@@ -68,33 +67,27 @@ class Ranges:
 
 
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:
-    range_m = checks.flat("range_m", checks.numbers("range_m", ranges.range_m))
+    range_m = checks.vector("range_m", ranges.range_m)
     rows, ues = len(range_m), len(ranges.ue_positions)
     if rows > checks.MAX_RANGES:
         raise InputError(f"range_m: {rows:,} ranges is past the limit of {checks.MAX_RANGES:,}")
     checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
     anchor = _checked_anchor_column(ranges.anchor, rows, ues)
-    fields = {
-        "range_m": range_m,
-        "anchor": anchor,
-        "path": _checked_path_column(ranges.path, anchor),
-    }
-    if ranges.accuracy_m is not None:
-        accuracy = checks.one_or_each("accuracy_m", ranges.accuracy_m, rows, "range")
+    path = _checked_path_column(ranges.path, anchor)
+    fields = {"range_m": range_m, "anchor": anchor, "path": path}
+    each_range, each_ue = (rows, "range"), (ues, "UE")
+    optional = {"accuracy_m": each_range, "snr_db": each_range, "direct_snr_db": each_ue}
+    for name, each in optional.items():
+        if vars(ranges)[name] is not None:
+            fields[name] = checks.one_or_each(name, vars(ranges)[name], *each)
+    if (accuracy := fields.get("accuracy_m")) is not None:
         wrong = (accuracy < 0) | (accuracy == np.inf)
         checks.require("accuracy_m", accuracy, ~wrong, "metres, at least 0, or NaN if unknown")
-        fields["accuracy_m"] = accuracy
-    if ranges.snr_db is not None:
-        fields["snr_db"] = checks.one_or_each("snr_db", ranges.snr_db, rows, "range")
-    if ranges.direct_snr_db is not None:
-        fields["direct_snr_db"] = checks.one_or_each(
-            "direct_snr_db", ranges.direct_snr_db, ues, "UE"
-        )
     return fields
 
 
 def _checked_anchor_column(value: Any, rows: int, ues: int) -> Ints:
-    anchor = checks.flat("anchor", checks.numbers("anchor", value), rows, "range")
+    anchor = checks.vector("anchor", value, rows, "range")
     if not set(anchor.tolist()).issubset(range(BS, ues)):
         known = np.isin(anchor, range(BS, ues))
         checks.require("anchor", anchor, known, f"{BS} for the BS, or a UE from 0 to {ues - 1}")
@@ -102,7 +95,7 @@ def _checked_anchor_column(value: Any, rows: int, ues: int) -> Ints:
 
 
 def _checked_path_column(value: Any, anchor: Ints) -> NDArray[np.str_]:
-    path = checks.flat("path", np.array(value, dtype=str), len(anchor), "range")
+    path = checks.vector("path", value, len(anchor), "range", str)
     if not set(path.tolist()).issubset(PATHS):
         path = np.strings.lower(np.strings.strip(path))
         checks.require("path", path, np.isin(path, PATHS), f"one of {', '.join(PATHS)}")

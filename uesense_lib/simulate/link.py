@@ -7,6 +7,7 @@ import numpy as np
 
 from ..records import Capture
 from ..records.basics import Complexes, Floats
+from ..records.paths import frequency_response
 from .paths import downlink_paths, uplink_paths
 from .scene import Scene
 from .setup import Setup
@@ -29,16 +30,6 @@ def simulate_capture(scene: Scene, setup: Setup, rng: np.random.Generator) -> Ca
     uplink = frequency_response(paths.delay_taps, gains, setup.uplink_subcarriers)
     uplink = combs * (uplink + unit_noise(uplink.shape, rng))
     return as_capture(scene, setup, responses, uplink_responses=uplink, uplink_pilots=combs)
-
-
-def frequency_response(delay_taps: Floats, gains: Complexes, subcarriers: int) -> Complexes:
-    """(links, subcarriers), from (links, paths) delays and gains."""
-    # With n = block * i + j each exponential factors, so 2 sqrt(N) of them do the work of N.
-    block = math.isqrt(subcarriers - 1) + 1
-    turn = -2j * np.pi / subcarriers * delay_taps[:, :, None] * np.arange(block)
-    coarse = gains[:, :, None] * np.exp(block * turn)
-    product = coarse.transpose(0, 2, 1) @ np.exp(turn)
-    return product.reshape(len(gains), -1)[:, :subcarriers]
 
 
 def unit_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:

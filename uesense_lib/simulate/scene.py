@@ -1,11 +1,11 @@
 """The truth: where everything is, what the UEs report, and how far off their clocks are."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..records.basics import Bools, Floats, InputError
+from ..records.measurement import BISTATIC, predict
 from ..runtime.compiling import compiled
 from .setup import Setup
 
@@ -15,6 +15,8 @@ PHONE_LOG_DEVIATION = 0.8
 
 LAYOUTS_PER_BATCH = 16
 MOST_REDRAWS = 1_000_000
+
+_predict = compiled(predict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +82,23 @@ def _first_resolvable(layouts: Floats, anchors: int, tap_m: float, window_taps: 
 def _is_resolvable(nodes: Floats, anchors: int, tap_m: float, window_taps: int) -> bool:
     """The paper's assumptions: at each anchor, every path has its own tap inside the window."""
     for anchor in range(anchors):
-        direct_tap = int(_distance(nodes, 0, anchor) / tap_m)
+        direct_tap = _tap(nodes, anchor, anchor, tap_m)
         if direct_tap >= window_taps:
             return False
         for target in range(anchors, len(nodes)):
-            tap = _echo_tap(nodes, target, anchor, tap_m)
+            tap = _tap(nodes, target, anchor, tap_m)
             if tap >= window_taps or tap == direct_tap:
                 return False
             for other in range(anchors, target):
-                if tap == _echo_tap(nodes, other, anchor, tap_m):
+                if tap == _tap(nodes, other, anchor, tap_m):
                     return False
     return True
 
 
 @compiled
-def _echo_tap(nodes: Floats, target: int, anchor: int, tap_m: float) -> int:
-    return int((_distance(nodes, 0, target) + _distance(nodes, target, anchor)) / tap_m)
-
-
-@compiled
-def _distance(nodes: Floats, one: int, other: int) -> float:
-    return math.sqrt(
-        (nodes[one, 0] - nodes[other, 0]) ** 2 + (nodes[one, 1] - nodes[other, 1]) ** 2
-    )
+def _tap(nodes: Floats, via: int, anchor: int, tap_m: float) -> int:
+    """Of the path from the BS, by way of one node, to an anchor."""
+    x, y = nodes[0, 0], nodes[0, 1]
+    target = (nodes[via, 0] - x, nodes[via, 1] - y, 0.0)
+    receiver = (nodes[anchor, 0] - x, nodes[anchor, 1] - y, 0.0)
+    return int(_predict(BISTATIC, target, receiver)[0] / tap_m)

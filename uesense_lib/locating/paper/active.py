@@ -6,6 +6,8 @@ from ...records.basics import Floats
 from ...runtime.compiling import compiled
 from .problem import RangeSets
 
+__all__ = ["gamma_test", "gamma_threshold_m"]
+
 
 def gamma_threshold_m(problem: RangeSets) -> float:
     """gamma_th: half an uplink range step, and some slack for the downlink's own errors."""

@@ -21,6 +21,8 @@ from .problem import (
 from .pruning import UNUSED
 from .search import WIDENING, best_choice, count_options, select_exhaustively, select_ues
 
+__all__ = ["select", "solve_with_all_ues"]
+
 
 class Solution(NamedTuple):
     """A row for each BS range, farthest first. A target that could not be placed is NaN."""

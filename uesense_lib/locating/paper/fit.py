@@ -3,12 +3,17 @@
 Throughout this package `anchors` is (1 + M, 4). Row 0 is the BS, which stands at the origin, and
 the columns are x, y, height above the targets, and weight. `ranges` is (1 + M,), NaN for a UE that
 is not used.
+
+The distance is written out as the paper prints it, and not taken from `records.predict`: this
+method is the baseline, and must stay the paper's when a researcher changes that model.
 """
 
 import math
 
 from ...records.basics import Floats
 from ...runtime.compiling import compiled
+
+__all__ = ["fit_target"]
 
 X, Y, HEIGHT, WEIGHT = range(4)
 SMALLEST_STEP_M = 1e-4

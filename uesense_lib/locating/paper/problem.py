@@ -14,6 +14,8 @@ from ...runtime.compiling import compiled
 from ...runtime.effort import Meter, ran_out
 from .fit import HEIGHT, WEIGHT
 
+__all__ = ["anchor_table", "pose"]
+
 GOOD_GPS_M = 0.1  # the paper's effective UE, per axis
 PAPER_ACCURACY_M = 0.2186  # rounding to the paper's tap of 0.757 m
 

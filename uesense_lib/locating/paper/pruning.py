@@ -19,6 +19,8 @@ from ...runtime.compiling import compiled
 from ...runtime.effort import Meter, or_unlimited, spend
 from .fit import HEIGHT, WEIGHT, X, Y, fit_target, fit_work, ground_radius
 
+__all__ = ["chosen_ranges"]
+
 UNUSED = -1
 WORDS = 8  # a set of bearings is this many 64-bit words, a bit for each sector
 SECTORS = 64 * WORDS

@@ -10,6 +10,8 @@ from ...runtime.compiling import compiled
 from ...runtime.effort import Meter, or_unlimited, spend
 from .fit import fit_target, fit_work
 
+__all__ = ["best_subset", "remove_ues"]
+
 
 @compiled
 def remove_ues(

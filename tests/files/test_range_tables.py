@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import uesense_lib as ues
-from uesense_lib.files.cells import MAX_BYTES
+from uesense_lib.files.tables.cells import MAX_BYTES
 
 HEADER = "anchor,x_m,y_m,path,range_m\n"
 CLEAN = (
@@ -174,6 +174,7 @@ UNITS = {  # the table, then the metres in an x and in a range, and the warning
     "a row against the title": (HEADER + ",m,m,,km\n{}", 1, 1e3, "range_m: was converted from km"),
     "cells": ("anchor,x_m,y_m,path,range\n{}", 1, 0.3048, "", " ft"),
     "a column": ("anchor,x_m,y_m,path,range,unit\n{}", 1, 0.01, "", ",cm"),
+    "a column for the range": ("anchor,x,y,path,range,range_unit\n{}", 1, 0.01, "x, y:", ",cm"),
     "none": ("anchor,x,y,path,range\n{}", 1, 1, "x, y, range: taken to be in metres"),
 }
 
@@ -244,6 +245,7 @@ BAD = [
     (CLEAN.replace("-1500.5", ""), "row 4, x_m: is empty"),
     (CLEAN.replace("41.23", "41 ns"), "row 3, range_m.*41 ns"),
     (CLEAN.replace(HEADER, HEADER + ",m,m,,ns\n"), "range_m: its unit is given as 'ns'"),
+    (timed("range_unit", *["ns"] * 4), "row 2, range_m: its unit is given as 'ns'"),
     (timed("timestamp", 0, 0, 0, 0.1), "timestamp: .*2 different instants.*row 5.*keep the rows"),
     (timed("gpsTime", 0, 1, 2, 0), "gpsTime: .*3 different instants.*time_ms"),
     (timed("Frame #", 1, 1, 2, 1), "Frame #: .*instants"),

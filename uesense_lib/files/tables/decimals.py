@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+"""Numbers as spreadsheets write them, with a decimal point or comma, and angles."""
 
 import re
 import unicodedata
@@ -10,6 +10,13 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*([.,]\d*)?", re.ASCII
 )
 _OTHER_MARK = {".": ",", ",": "."}
+_ANGLE = re.compile(
+    r"""(?P<before>[NSEW])?\s*(?P<sign>[-+])?(?P<degrees>[\d.,]+)\s*°?
+    (\s*(?<=[°\s])(?P<minutes>[\d.,]+)\s*['′’]?
+    (\s*(?<=['′’\s])(?P<seconds>[\d.,]+)\s*(?:["”]|''|′′)?)?)?\s*(?P<after>[NSEW])?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
 class Style(NamedTuple):
@@ -51,6 +58,23 @@ def to_number(cell: str, style: Style) -> float:
         if is_group or not plain:
             text = text.replace(mark, "")
     return float(text.replace(",", "."))
+
+
+def to_degrees(cell: str, quantity: str) -> float:
+    """The value of 47.3, 47,3° N or 47°18'00"N. Raises ValueError, with the cause."""
+    plain = _trimmed(cell.replace("º", "°"))
+    match = _ANGLE.fullmatch(plain[:60])
+    side = ((match["before"] or "") + (match["after"] or "")).upper() if match else ""
+    try:
+        if not match or side not in ("", *_HEMISPHERES[quantity]):
+            return float(plain.replace(",", "."))  # it may have an exponent
+        parts = [match[part] or "0" for part in ("degrees", "minutes", "seconds")]
+        degrees = sum(float(part.replace(",", ".")) / 60**i for i, part in enumerate(parts))
+    except ValueError:
+        raise ValueError(
+            f"expected degrees of {quantity}, got {cell[:40]!r}" if cell else "is empty"
+        ) from None
+    return -degrees if match["sign"] == "-" or side in ("S", "W") else degrees
 
 
 def _trimmed(cell: str) -> str:

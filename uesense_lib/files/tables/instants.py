@@ -3,8 +3,8 @@
 import re
 from datetime import UTC, datetime
 
-from ..records.basics import InputError
-from ..records.text import squashed
+from ...records.basics import InputError
+from ...records.text import squashed
 from .cells import NOT_GIVEN, Table
 
 LONGEST_SNAPSHOT_S = 0.5  # a walker moves under a metre

@@ -3,13 +3,12 @@
 import re
 from string import ascii_letters
 
-from ..records import checks
-from ..records.basics import InputError
-from ..records.degrees import to_degrees
-from ..records.text import squashed
+from ...records import checks
+from ...records.basics import InputError
+from ...records.text import squashed
 from .cells import NOT_GIVEN, Row, Table
 from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, units_of
-from .decimals import style_of, to_number
+from .decimals import style_of, to_degrees, to_number
 
 _LARGEST_DEGREES = {"latitude": 90, "longitude": 360}
 
@@ -57,6 +56,16 @@ class Quantities:
             raise InputError(f"{column.title}: its unit is given as {unit[:20]!r}, not {expected}")
         return unit
 
+    def _unit_beside(self, row: Row, quantity: str) -> str:
+        """`range_unit` is the range's alone. `unit` is also for lengths whose title has none."""
+        if quantity == "range_m" and self.is_given(row, "range_unit"):
+            if (unit := squashed(self.table.cell(row, "range_unit"))) not in METRES_IN:
+                raise ValueError(f"its unit is given as {unit[:20]!r}, not a length")
+            return unit
+        unit = squashed(self.table.cell(row, "unit"))  # it may be that of something else
+        applies = quantity == "range_m" or not self.table.columns[quantity].unit
+        return unit if applies and unit in METRES_IN else ""
+
     def _degrees(self, row: Row, quantity: str) -> float:
         unit = self._unit_row[quantity] or self.table.columns[quantity].unit or "deg"
         degrees = to_degrees(self.table.cell(row, quantity), quantity) * DEGREES_IN[unit]
@@ -69,10 +78,7 @@ class Quantities:
         """The unit that is nearest to the number counts: in its cell, row, column, then title."""
         column = self.table.columns[quantity]
         number, unit = _with_unit(self.table.cell(row, quantity))
-        if not unit and (quantity == "range_m" or not column.unit):
-            beside = squashed(self.table.cell(row, "unit"))
-            unit = beside if beside in METRES_IN else ""
-        unit = unit or self._unit_row[quantity] or column.unit
+        unit = unit or self._unit_beside(row, quantity) or self._unit_row[quantity] or column.unit
         if not unit:
             self._unstated[column.title] = None
         elif METRES_IN[unit] != METRES_IN[column.unit or unit]:

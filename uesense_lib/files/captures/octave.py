@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records.basics import InputError
+from ..guards import read_at_most
 from .variable import CELLS, NUMBERS, Variable, struct_of
 
 MAX_BYTES = 64 * 2**20
@@ -20,9 +20,7 @@ _NO_BRACKETS = str.maketrans("(,)", "   ")
 
 
 def list_variables(file: BinaryIO) -> dict[str, Variable]:
-    data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError(f"is past the limit of {MAX_BYTES // 2**20} MB for text; save with -v7")
+    data = read_at_most(file, MAX_BYTES, "text; save with -v7")
     text = data.decode("latin-1").replace("\r\n", "\n")
     if not text.endswith("\n"):
         raise ValueError("it ends in the middle of a line")

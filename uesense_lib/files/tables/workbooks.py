@@ -6,9 +6,10 @@ import warnings
 from itertools import islice
 from typing import Any, BinaryIO
 
-from ..records import checks
-from ..records.basics import InputError
-from ..records.text import squashed
+from ...records import checks
+from ...records.basics import InputError
+from ...records.text import squashed
+from ..guards import refusing_damage
 from .cells import LINES_ABOVE_HEADER, MAX_BYTES
 
 _MOST_COLUMNS = 256
@@ -23,14 +24,9 @@ def sheet_as_text(file: BinaryIO, unpacked_bytes: int) -> str:
         )
     from openpyxl import load_workbook  # slow to import
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            sheets = load_workbook(file, read_only=True, data_only=True).worksheets
-            return _as_text(_only_table(sheets))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # zipfile, the XML parser and openpyxl each have errors of their own
-        raise InputError(f"is truncated, damaged or not a workbook ({str(error)[:100]})") from None
+    # Its warnings are about styles, which are not read.
+    with refusing_damage("a workbook"), warnings.catch_warnings(action="ignore"):
+        return _as_text(_only_table(load_workbook(file, read_only=True, data_only=True).worksheets))
 
 
 def _only_table(sheets: list[Any]) -> Any:

@@ -9,6 +9,7 @@ from scipy.stats import fisher_exact
 
 from uesense_lib import InputError
 from uesense_lib.ranging.taps import downlink_taps, tap_ranges, uplink_taps
+from uesense_lib.records.paths import frequency_response
 from uesense_lib.simulate import (
     Scene,
     Setup,
@@ -21,7 +22,6 @@ from uesense_lib.simulate import (
     simulate_capture,
     uplink_paths,
 )
-from uesense_lib.simulate.link import frequency_response
 
 
 def rng(seed=1):

@@ -1,4 +1,4 @@
-"""Captures in files, whose keys are the fields of `Capture`."""
+"""Write a capture, and read one of any version of the format."""
 
 import json
 import os
@@ -8,10 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..records import Capture, checks
-from ..records.basics import InputError
+from ...records import Capture, checks
+from ...records.basics import InputError
+from ..atomic import replacing
+from ..guards import refusing_damage
 from . import mat, npz
-from .atomic import replacing
 from .fields import FIELDS, REQUIRED, find_fields, plan
 from .variable import Variable
 
@@ -40,12 +41,8 @@ def save_capture(capture: Capture, path: str | os.PathLike[str]) -> None:
 
 def read_capture(file: BinaryIO, list_variables: Lister, kind: str) -> Capture:
     """Every shape is checked against the limits before any array is read."""
-    try:
+    with refusing_damage(kind):
         fields = _read_fields(list_variables(file))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # zipfile, zlib, NumPy, SciPy and h5py each have errors of their own
-        raise InputError(f"is truncated, damaged or not {kind} ({str(error)[:100]})") from None
     return Capture(**fields)
 
 

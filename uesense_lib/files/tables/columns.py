@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..records.basics import InputError
-from ..records.text import resembles, squashed
+from ...records.basics import InputError
+from ...records.text import resembles, squashed
 
 HEADER = "anchor,x_m,y_m,path,range_m"
 
@@ -28,12 +28,14 @@ DEGREES_IN |= dict.fromkeys(("rad", "radians"), math.degrees(1))
 
 ANGLES = ("latitude", "longitude")
 OPTIONAL = ("z_m", "accuracy_m", "ue_accuracy_m", "target_height_m")
+UNITS = ("range_unit", "unit")
 LENGTHS = ("x_m", "y_m", "range_m", *OPTIONAL)
 
 _SPELLINGS = {  # without a unit, the preferred one first
     "anchor": ("anchor",),
     "path": ("path",),
-    "unit": ("rangeunit", "unit", "units"),
+    "range_unit": ("rangeunit", "rangeunits"),
+    "unit": ("unit", "units"),
     "x_m": ("x", "east", "easting"),
     "y_m": ("y", "north", "northing"),
     "range_m": ("range", "distance"),

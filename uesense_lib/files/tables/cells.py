@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ..records import PATHS
-from ..records.basics import InputError
-from ..records.text import squashed
-from .columns import ANGLES, HEADER, OPTIONAL, Column, find_columns, required_found
+from ...records import PATHS
+from ...records.basics import InputError
+from ...records.text import squashed
+from ..guards import read_at_most
+from .columns import ANGLES, HEADER, OPTIONAL, UNITS, Column, find_columns, required_found
 
 MAX_BYTES = 32 * 2**20
 LINES_ABOVE_HEADER = 200
@@ -55,7 +56,7 @@ def split_table(text: str, most_rows: int) -> Table:
     lines = io.StringIO(text, newline=None).readlines()
     header, delimiter, header_number = _find_header(lines)
     columns = find_columns(header)
-    needed = 1 + max(c.place for name, c in columns.items() if name not in (*OPTIONAL, "unit"))
+    needed = 1 + max(c.place for name, c in columns.items() if name not in OPTIONAL + UNITS)
     table = Table(header, [""] * len(header), columns, [], delimiter)
     width = 0  # of the row before
     for number, cells in _split(lines, delimiter, header_number):
@@ -92,9 +93,7 @@ def _is_of_units(table: Table, row: Row) -> bool:
 
 
 def read_text(file: BinaryIO) -> str:
-    data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError(f"is past the limit of {MAX_BYTES // 2**20} MB for a range table")
+    data = read_at_most(file, MAX_BYTES, "a range table")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
         is_big_endian = data[0:200:2].count(0) > data[1:200:2].count(0)

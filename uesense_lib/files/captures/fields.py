@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import Any
 
-from ..records import Capture, checks, links
-from ..records.basics import InputError
-from ..records.text import resembles, squashed
+from ...records import Capture, checks, links
+from ...records.basics import InputError
+from ...records.text import resembles, squashed
+from .npz import PICKLED
 from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 Place = tuple[str, ...]  # the names that lead to a variable, outermost first
@@ -127,16 +128,12 @@ def _check_required(found: dict[str, list[Place]], places: dict[Place, Variable]
     if missing := [name for name in REQUIRED if name not in found]:
         _near_misses({p: places[p] for p in places if not _field_at(p)}, found)
         held = ", ".join(map(_shown, islice(places, 12))) + (", ..." if len(places) > 12 else "")
-        pickled = [(p, v) for p, v in places.items() if "unpickled" in v.holds]
-        advice = (
-            f"; {_shown(pickled[0][0])} holds Python objects, which are never unpickled: "
-            "save a dict with numpy.savez(file, **fields)"
-            if pickled
-            else ""
-        )
-        raise InputError(
-            f"{', '.join(missing)}: missing; the file holds {held or 'nothing'}{advice}"
-        )
+        if pickled := [place for place in places if places[place].holds == PICKLED]:
+            held += (
+                f"; {_shown(pickled[0])} holds Python objects, which are never unpickled: "
+                "save a dict with numpy.savez(file, **fields)"
+            )
+        raise InputError(f"{', '.join(missing)}: missing; the file holds {held or 'nothing'}")
 
 
 def _near_misses(strangers: dict[Place, Variable], found: dict[str, list[Place]]) -> list[str]:

@@ -9,16 +9,13 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..records import checks
-from .variable import NUMBERS, Variable
+from .variable import Variable, array_of
 
 _HEADER_BYTES = 10_000
-_HOLDS = dict.fromkeys("biufc", NUMBERS) | {
-    "U": "text",
-    "S": "text",
-    "O": "Python objects, which are never unpickled; leave out a field that is None, "
-    "and give rows of equal length",
-}
+PICKLED = (
+    "Python objects, which are never unpickled; leave out a field that is None, "
+    "and give rows of equal length"
+)
 
 
 def write(file: BinaryIO, arrays: dict[str, Any]) -> None:
@@ -37,8 +34,9 @@ def _variable(archive: zipfile.ZipFile, member: str) -> Variable:
     is_first_version = npy.read_magic(header) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(header)
-    holds = NUMBERS if checks.complex_parts(dtype) else _HOLDS.get(dtype.kind, str(dtype)[:60])
-    return Variable(shape, holds, partial(_read, archive, member))
+    if dtype.kind == "O":
+        return Variable(shape, PICKLED)
+    return array_of(shape, dtype, partial(_read, archive, member))
 
 
 def _read(archive: zipfile.ZipFile, member: str) -> NDArray[Any]:

@@ -9,11 +9,10 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from ..records import checks
-from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable
+from ...records import checks
+from .variable import CELLS, EMPTY, MOST_MEMBERS, STRUCT, Variable, array_of
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint", "canonical empty")
-_EMPTY = Variable((0, 0), NUMBERS, partial(np.empty, (0, 0)))
 
 
 def list_variables(file: BinaryIO) -> dict[str, Variable]:
@@ -49,7 +48,7 @@ def _variable(node: h5py.HLObject, by_column: bool) -> Variable:
     if "MATLAB_class" in node.attrs and node.attrs.get_id("MATLAB_class").dtype.kind == "S":
         matlab_class, by_column = node.attrs["MATLAB_class"].decode(), True
     if "MATLAB_empty" in node.attrs or "OCTAVE_EMPTY_MATRIX" in node.attrs:
-        return _EMPTY
+        return EMPTY
     if "MATLAB_sparse" in node.attrs:
         return Variable((), "a sparse matrix; use full")
     if isinstance(node, h5py.Group):
@@ -72,10 +71,10 @@ def _variable(node: h5py.HLObject, by_column: bool) -> Variable:
 
 def _array(shape: tuple[int, ...] | None, dtype: np.dtype[Any], read: Any) -> Variable:
     if shape is None:
-        return _EMPTY
-    if dtype.base.kind in "biufc" or checks.complex_parts(dtype.base):
-        return Variable(shape + dtype.shape, NUMBERS, read)
-    return Variable(shape, "text" if h5py.check_string_dtype(dtype) else str(dtype)[:60])
+        return EMPTY
+    return (
+        Variable(shape, "text") if h5py.check_string_dtype(dtype) else array_of(shape, dtype, read)
+    )
 
 
 def _cells(references: h5py.Dataset, by_column: bool) -> Iterator[Variable]:

@@ -1,4 +1,4 @@
-"""Range tables: one row a range, as `anchor,x_m,y_m,path,range_m`."""
+"""From the rows of a table to `Ranges`."""
 
 import math
 import unicodedata
@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..records import BS, PATHS, Ranges, checks
-from ..records.basics import Floats, InputError
-from ..records.degrees import to_metres
+from ...records import BS, PATHS, Ranges, checks
+from ...records.basics import Floats, InputError
+from ...records.degrees import to_metres
 from .cells import Row, Table, split_table
 from .columns import ANGLES
 from .instants import snapshot_warnings
@@ -43,7 +43,7 @@ def read_table(text: str) -> Ranges:
     if "bs" not in ues:
         raise InputError("anchor: no row is for bs, the base station")
     bs = ues.pop("bs")
-    _check_count(ues)
+    checks.ue_count("anchor", len(ues))
     numbers = {"bs": BS} | {key: number for number, key in enumerate(ues)}
     ranges = [entry for entry in entries if "range_m" in entry.values]
     fields: dict[str, Any] = {
@@ -103,15 +103,6 @@ def _entry(table: Table, row: Row, quantities: Quantities) -> Entry:
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
-
-
-def _check_count(ues: dict[str, list[Entry]]) -> None:
-    if len(ues) < checks.MIN_UES:
-        raise InputError(
-            f"anchor: too few UEs: got {len(ues)} besides bs, need at least {checks.MIN_UES}"
-        )
-    if len(ues) > checks.MAX_UES:
-        raise InputError(f"anchor: {len(ues)} UEs is past the limit of {checks.MAX_UES}")
 
 
 def _check_on_the_globe(places: Floats, anchors: list[list[Entry]], target_m: float | None) -> None:

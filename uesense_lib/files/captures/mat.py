@@ -17,8 +17,8 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import checks
-from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
+from ...records import checks
+from .variable import CELLS, EMPTY, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # by the header's last bytes
@@ -171,7 +171,7 @@ def _variable(element: _Element) -> tuple[str, Variable]:
     if element.kind != _MATRIX:
         raise ValueError("it holds something that is not a variable")
     if not element.size:
-        return "", Variable((0, 0), NUMBERS, partial(np.empty, (0, 0)))
+        return "", EMPTY
     parts = element.parts()
     flags = int(next(parts).values(1)[0])
     is_object = flags & 0xFF == _OBJECT_CLASS
