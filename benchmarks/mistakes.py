@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import uesense_lib as ues
-from uesense_lib.diagnosis import diagnosed, first_case
+from uesense_lib.diagnosis.inquiry import diagnosed, first_case
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S
 from uesense_lib.simulate import Setup, Trial

@@ -6,6 +6,8 @@ from .records import Assumptions, Capture, Fix, Ranges
 from .records.basics import InputError
 from .runtime.status import working_on
 
+__all__ = ["localize", "mend_and_localize"]
+
 METHODS = ("joint", "paper")
 
 
@@ -48,7 +50,7 @@ def _jointly(
     data: Capture | Ranges, assumptions: Assumptions | None
 ) -> tuple[Capture | Ranges, Fix]:
     # The estimators load numba, which a program that only reads or writes files can do without.
-    from .diagnosis import diagnosed, first_case
+    from .diagnosis.inquiry import diagnosed, first_case
 
     case = diagnosed(first_case(data, assumptions))
     return case.data, case.warned_fix
@@ -65,7 +67,7 @@ def _by_the_paper(
             return data, answer
     except InputError as refusal:
         answer = refusal
-    from .diagnosis import diagnosed, first_case, is_suspicious
+    from .diagnosis.inquiry import diagnosed, first_case, is_suspicious
 
     try:
         case = diagnosed(first_case(data, assumptions)) if is_suspicious(data) else None

@@ -1,5 +1,8 @@
-"""Why a capture or a range table yields nothing sensible. docs/mistakes.md lists the causes."""
+"""Why a capture or a range table yields nothing sensible. docs/mistakes.md lists the causes.
 
-from .inquiry import Case, diagnosed, first_case, is_suspicious
-
-__all__ = ["Case", "diagnosed", "first_case", "is_suspicious"]
+inquiry               undoes each suspect, and keeps the one that makes clearly more sense
+judge                 how much sense a fix makes
+conventions, profiles mistakes in how responses are stored, and how the links show them
+lengths               mistakes of unit, label and calibration
+geometry, votes       which of those are worth a full fix
+"""

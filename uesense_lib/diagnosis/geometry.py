@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from ..locating.joint import locate_jointly
-from ..records import BS, Assumptions, Capture, Fix, Ranges
+from ..records import BS, Assumptions, Capture, Fix, Ranges, expected_ranges
 from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from . import votes
-from .judge import ENOUGH_UES, misses
+from .judge import ENOUGH_UES
 from .lengths import (
     named_suspects,
     wrong_bs_offset,
@@ -27,7 +27,7 @@ USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
 USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.05, 100.0)
 SLIGHT = 0.12  # of the typical range
-UNEVEN, CROWD = 0.3, 16  # the lists' deviation in length over their mean, and that mean
+LONG_LIST, MOST_MERGED = 6, 2  # of a link's echoes
 MOST_SHUFFLED = 16  # UEs: the search grows with their square
 
 
@@ -139,9 +139,9 @@ def _can_vote(ranges: Ranges) -> bool:
 
 
 def _is_among_walls(ranges: Ranges) -> bool:
-    """Targets give every link about as many echoes. Walls give long or uneven lists."""
+    """Targets give every link one echo each, of which a few may merge. Walls give uneven lists."""
     lengths = np.unique(ranges.anchor, return_counts=True)[1]
-    return bool(lengths.std() > max(UNEVEN * lengths.mean(), 2) or lengths.mean() > CROWD)
+    return bool(lengths.max() > LONG_LIST and np.ptp(lengths) > MOST_MERGED)
 
 
 def _promise(ranges: Ranges, suspect: Suspect) -> float:
@@ -217,7 +217,8 @@ def _refined_offset(
     for _ in range(2):
         accuracy_m = np.where(at_bs, np.fmax(stated_m, rough_m), stated_m)
         nearly = replace(ranges, range_m=ranges.range_m - offset_m * at_bs, accuracy_m=accuracy_m)
-        left_m = misses(nearly, locate_jointly(nearly, assumptions))[at_bs].ravel()
+        expected_m = expected_ranges(nearly, locate_jointly(nearly, assumptions).targets)
+        left_m = (nearly.range_m[:, None] - expected_m)[at_bs]
         if len(left_m := left_m[abs(left_m) < 3 * rough_m]):
             offset_m += float(np.median(left_m))
     return wrong_bs_offset(data, offset_m)

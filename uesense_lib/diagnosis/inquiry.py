@@ -21,7 +21,6 @@ from .suspect import FITTED, HINTED, PROVEN, Suspect
 NEARLY_ALL, MOST, FEW = 0.85, 0.6, 0.4  # of the echoes
 MOST_MISTAKES = 3
 TELLING_NATS = 0.5  # an echo
-PHONE_ERROR_M = 2.0  # per axis
 SOUND_NATS = 20.0  # a fix with this support is no accident
 
 
@@ -126,16 +125,7 @@ def _best(case: Case, suspects: Iterable[Suspect]) -> Case | None:
                 best, to_beat = mended._replace(mistakes=(*case.mistakes, suspect)), left
         if best and (suspect.doubt == PROVEN or (suspect.doubt == HINTED and _is_exact(best))):
             break
-    return None if best and to_beat <= _nats_as_phones(case) else best
-
-
-def _nats_as_phones(case: Case) -> float:
-    """Where no accuracy is stated, a fix may have taken phones' errors for coarse ranges."""
-    if case.ranges.accuracy_m is not None or case.ranges.ue_accuracy_m is not None:
-        return -np.inf
-    return _tried(
-        replace(case.ranges, ue_accuracy_m=np.array(PHONE_ERROR_M)), case.assumptions
-    ).support.nats
+    return best
 
 
 def _needed_nats(mended: Case, given: Support, suspect: Suspect) -> float:

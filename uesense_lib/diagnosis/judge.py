@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..records import BS, Fix, Ranges
-from ..records.basics import Floats
+from ..records import BS, Fix, Ranges, expected_ranges
 
 # As shares of the mean range, so that a change of unit changes no score.
 FINEST = 4e-4  # closer agreement than this counts for no more
@@ -32,7 +31,7 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     """
     if not (targets := len(fix.targets)) or (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
         return Support()
-    misses_m = abs(misses(ranges, fix))
+    misses_m = abs(ranges.range_m[:, None] - expected_ranges(ranges, fix.targets, fix.ue_positions))
     target, miss_m = misses_m.argmin(axis=1), misses_m.min(axis=1)
     accuracy_m = np.fmax(0.0 if ranges.accuracy_m is None else ranges.accuracy_m, FINEST * size_m)
     error_m = np.maximum(miss_m, accuracy_m)
@@ -63,13 +62,3 @@ def support(ranges: Ranges, fix: Fix) -> Support:
             np.count_nonzero(fix.ue_trusted & (moved_m < 3 * GOOD_GPS * size_m)) >= enough
         ),
     )
-
-
-def misses(ranges: Ranges, fix: Fix) -> Floats:
-    """(R, K): each range less what each target would give, with the UEs where the fix has them."""
-    anchors = np.vstack([ranges.bs_position[:2], fix.ue_positions]) @ [1, 1j]
-    heights_m, row = ranges.heights_m, ranges.anchor - BS
-    legs_m = np.hypot(abs(anchors[:, None] - fix.targets @ [1, 1j]), heights_m[:, None])
-    direct_m = np.hypot(abs(anchors - anchors[0]), heights_m - heights_m[0])
-    measured_m = ranges.range_m + (ranges.path == "excess") * direct_m[row]
-    return measured_m[:, None] - legs_m[row] - (ranges.path != "own")[:, None] * legs_m[0]

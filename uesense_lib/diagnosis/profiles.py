@@ -7,6 +7,7 @@ from scipy import fft
 
 from ..records import Capture
 from ..records.basics import Bools, Complexes, Floats, Ints
+from ..records.symbols import ratio
 
 MOST_UES = 4
 CLEAR = 20.0  # times the median: power that noise seldom reaches
@@ -40,10 +41,8 @@ def channels(capture: Capture, background: bool = False) -> Complexes:
 
 
 def over_pilots(links: Complexes, pilots: Complexes | None) -> Complexes:
-    if pilots is not None:
-        links = links * np.divide(1, pilots, out=np.zeros_like(pilots), where=pilots != 0)
-    peaks = abs(links).max(axis=1, keepdims=True)
-    return links / np.where(peaks > 0, peaks, 1)
+    links = links if pilots is None else ratio(links, pilots)
+    return ratio(links, abs(links).max(axis=1, keepdims=True))
 
 
 def profiles(links: Complexes) -> Floats:

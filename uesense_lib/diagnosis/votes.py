@@ -3,56 +3,49 @@
 A BS range puts a target on a circle, and each link votes for the bearings at which it has an echo.
 """
 
+from statistics import median  # on a few values it is ten times as fast as NumPy's
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..records import BS, Ranges
-from ..records.basics import Complexes, Floats, Ints
+from ..records import BS, PATHS, Ranges, predict
+from ..records.basics import Floats, Ints
+from ..records.measurement import Point
+from ..runtime.compiling import compiled
 
-BEARINGS = np.exp(2j * np.pi * np.arange(400) / 400).astype(np.complex64)
+_BEARINGS = np.linspace(0, 2 * np.pi, 400, endpoint=False)
+COSINES, SINES = np.cos(_BEARINGS), np.sin(_BEARINGS)
 MOST_CIRCLES, MOST_LINKS = 4, 12
 STEP = 0.006  # of a scan, and a good UE's error, as a share of the scene's size
 CELLS, CELLS_A_STEP = 1536, 2  # of a link's table of votes
 # Where a target's echo lies, in steps from its prediction: a good UE's, a phone's, or nowhere.
-_LAGS = np.arange(-20, 20.1, 1 / CELLS_A_STEP)
-MISSED = 0.25
+REACH, MISSED = 20, 0.25
+_LAGS = np.linspace(-REACH, REACH, 2 * REACH * CELLS_A_STEP + 1)
 DENSITY = (0.5 * np.exp(-(_LAGS**2) / 2) + 0.25 / 6 * np.exp(-(_LAGS**2) / 72)) / np.sqrt(2 * np.pi)
 
+_predict = compiled(predict)
 
-class Link(NamedTuple):
-    path: str
-    place: complex  # the UE's, from the BS
-    bs_height_m: float
-    ue_height_m: float
+
+class Voter(NamedTuple):
+    """One link of a UE."""
+
+    kind: int
+    ue: Point
+    target_z: float
     cell_m: float
     table: Floats  # the log-likelihood ratio of the echoes, by the range that a target would give
-
-    def votes(
-        self, places: Complexes, size: Floats | float = 1.0, late_m: Floats | float = 0.0
-    ) -> Floats:
-        """For targets at (..., bearings) places, in a layout enlarged by `size`, if heard late."""
-        x, y = places.real - self.place.real, places.imag - self.place.imag
-        range_m = np.sqrt(x * x + y * y + self.ue_height_m**2)
-        if self.path != "own":
-            range_m += np.hypot(abs(places[..., :1]), self.bs_height_m)
-        if self.path == "excess":
-            range_m -= np.hypot(abs(self.place), self.ue_height_m - self.bs_height_m)
-        range_m += np.asarray(late_m, np.float32)[..., None]
-        range_m *= np.asarray(size / self.cell_m, np.float32)[..., None]
-        return self.table.take(np.minimum(range_m, CELLS).astype(np.int32), mode="clip")
 
 
 def typical_m(ranges: Ranges) -> float:
     """The size of the UEs' ranges."""
     at_ues = abs(ranges.range_m[ranges.anchor != BS])
-    return max(float(np.median(at_ues[at_ues > 0])), 1e-12) if at_ues.any() else 1.0
+    return max(median(at_ues[at_ues > 0].tolist()), 1e-12) if at_ues.any() else 1.0
 
 
 def spread_m(ranges: Ranges) -> float:
     """How far a UE typically is from the BS, in the plane."""
-    return float(np.median(np.hypot(*(ranges.ue_positions - ranges.bs_position)[:, :2].T)))
+    return median(np.hypot(*(ranges.ue_positions - ranges.bs_position)[:, :2].T).tolist())
 
 
 def step_m(ranges: Ranges) -> float:
@@ -101,11 +94,10 @@ def best_owners(ranges: Ranges) -> Ints:
     Targets are first sought with all the UEs' echoes pooled. Each pairing sharpens the next search.
     """
     path, ues = str(ranges.path[ranges.anchor != BS][0]), len(ranges.ue_positions)
-    links = _links(ranges, [(ue, path) for ue in range(ues)])
-    places = _on_circles(ranges, _circles_m(ranges))
-    ratios = np.exp(  # (position, owner, circle, bearing)
-        [[at._replace(table=owner.table).votes(places) for owner in links] for at in links],
-        dtype=float,
+    voters = _voters(ranges, [(ue, path) for ue in range(ues)])
+    circles_m = _circles_m(ranges)
+    ratios = np.array(  # (position, owner, circle, bearing)
+        [[_by_bearing([at._replace(table=of.table)], circles_m) for of in voters] for at in voters]
     )
     chances = np.full((ues, ues), 1 / ues)
     for _ in range(8):
@@ -128,26 +120,8 @@ def _votes(
     """The log-likelihood ratio of a target at each BS range, with the layout enlarged by `size`."""
     at_ues = ranges.anchor != BS
     heard = dict.fromkeys(zip(ranges.anchor[at_ues], ranges.path[at_ues], strict=True))
-    places = _on_circles(ranges, radii_m / size)
-    votes = sum(
-        link.votes(places, size, late_m) for link in _links(ranges, list(heard)[:MOST_LINKS])
-    )
-    return np.log(np.exp(votes).mean(axis=-1, dtype=float))
-
-
-def _links(ranges: Ranges, which: list[tuple[int, str]]) -> list[Link]:
-    cell_m, heights_m = step_m(ranges) / CELLS_A_STEP, ranges.heights_m.tolist()
-    links, share = [], step_m(ranges) / (1.5 * typical_m(ranges))
-    for ue, path in which:
-        cells = np.clip(ranges.of(ue, path) / cell_m, 0, CELLS).astype(int)
-        heard = np.bincount(cells, minlength=CELLS + 1)[:CELLS].astype(float)
-        # Echoes in a step: spread over 1.5 typical ranges, or as in a cluster of reflections.
-        nearby = np.convolve(heard, np.ones(len(DENSITY)), "same") - 2
-        by_chance = np.maximum(max(len(cells), 1) * share, nearby / np.ptp(_LAGS))
-        table = np.log(MISSED + np.convolve(heard, DENSITY, "same") / by_chance, dtype=np.float32)
-        place = complex(*(ranges.ue_positions[ue] - ranges.bs_position)[:2])
-        links.append(Link(path, place, heights_m[0], heights_m[1 + ue], cell_m, table))
-    return links
+    voters = _voters(ranges, list(heard)[:MOST_LINKS])
+    return np.log(_by_bearing(voters, radii_m, size, late_m).mean(axis=-1))
 
 
 def _circles_m(ranges: Ranges) -> Floats:
@@ -157,6 +131,53 @@ def _circles_m(ranges: Ranges) -> Floats:
     return ranges.range_m[rows[rank[rows].argsort()[:MOST_CIRCLES]]]
 
 
-def _on_circles(ranges: Ranges, radii_m: Floats) -> Complexes:
-    ground_m = np.sqrt(np.maximum(np.maximum(radii_m, 0) ** 2 - ranges.heights_m[0] ** 2, 0))
-    return ground_m[..., None].astype(np.float32) * BEARINGS
+def _voters(ranges: Ranges, links: list[tuple[int, str]]) -> list[Voter]:
+    cell_m, heights_m = step_m(ranges) / CELLS_A_STEP, ranges.heights_m
+    voters, share = [], CELLS_A_STEP * cell_m / (1.5 * typical_m(ranges))
+    for ue, path in links:
+        x, y = (ranges.ue_positions[ue] - ranges.bs_position)[:2]
+        place = (x, y, heights_m[1 + ue] - heights_m[0])
+        table = _table(ranges.of(ue, path) / cell_m, share)
+        voters.append(Voter(PATHS.index(path), place, -heights_m[0], cell_m, table))
+    return voters
+
+
+@compiled
+def _table(echoes: Floats, share: float) -> Floats:
+    """From a link's echoes, in cells. By chance alone, a step holds `share` of them."""
+    density, nearby = np.zeros(CELLS), np.zeros(CELLS)
+    for echo in echoes:
+        first = int(max(echo, 0.0)) - REACH * CELLS_A_STEP
+        for cell in range(max(first, 0), min(first + len(DENSITY), CELLS)):
+            density[cell] += DENSITY[cell - first] * (echo < CELLS)
+            nearby[cell] += 1
+    for cell in range(CELLS):
+        # Inside a cluster of reflections, chance does better.
+        by_chance = max(max(len(echoes), 1) * share, (nearby[cell] - 2) / (2 * REACH))
+        density[cell] = np.log(MISSED + density[cell] / by_chance)
+    return density
+
+
+def _by_bearing(
+    voters: list[Voter], radii_m: Floats, size: Floats | float = 1.0, late_m: Floats | float = 0.0
+) -> Floats:
+    """(..., bearings): the likelihood ratio of a target. The arguments broadcast."""
+    circles = np.array(np.broadcast_arrays(radii_m, size, late_m))
+    votes = np.zeros((circles[0].size, len(COSINES)))
+    for voter in voters:
+        _add_votes(voter, *circles.reshape(3, -1), votes)
+    return np.exp(votes).reshape(*circles.shape[1:], -1)
+
+
+@compiled(fastmath=True)
+def _add_votes(voter: Voter, radii_m: Floats, size: Floats, late_m: Floats, votes: Floats) -> None:
+    """For targets round each circle of the BS, in a layout enlarged by `size`, if heard late."""
+    cells = np.zeros(len(COSINES))  # a loop of arithmetic alone can be vectorised
+    for circle, radius_m in enumerate(radii_m):
+        ground_m = np.sqrt(max(max(radius_m / size[circle], 0.0) ** 2 - voter.target_z**2, 0.0))
+        offset_m, scale = late_m[circle], size[circle] / voter.cell_m
+        for at in range(len(cells)):
+            target = (ground_m * COSINES[at], ground_m * SINES[at], voter.target_z)
+            cells[at] = (_predict(voter.kind, target, voter.ue)[0] + offset_m) * scale
+        for at in range(len(cells)):
+            votes[circle, at] += voter.table[int(min(max(cells[at], 0.0), CELLS - 1))]

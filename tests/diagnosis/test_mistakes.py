@@ -291,6 +291,26 @@ def test_a_fix_that_was_cut_short_is_retried_only_for_a_proven_mistake(monkeypat
     assert "divided out" in ues.localize(UNDONE["divided out"]()).warnings[0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_reflections_cost_no_second_fix(monkeypatch, seed):
+    """One target, whose echoes trail 6 to 12 copies a link, and a fix that fails to find it."""
+    rng = np.random.default_rng(seed)
+    direct_m = np.append(OWN_M[0], OWN_M[0] + BACK_M[:, 0])
+    anchor = np.arange(-1, len(UES)).repeat([7, 13, 9, 11, 8, 12, 10])
+    lag_m = rng.exponential(25, len(anchor)) * (np.diff(anchor, prepend=-2) == 0)
+    path = np.where(anchor < 0, "own", "bistatic")
+    given = ues.Ranges(BS, REPORTED, anchor, path, direct_m[anchor + 1] + lag_m)
+    fixes = []
+
+    def nothing(*_):
+        fixes.append(ues.Fix(np.zeros((0, 2)), np.zeros((0, 2, 2)), np.ones(6, bool), REPORTED))
+        return fixes[-1]
+
+    monkeypatch.setattr(inquiry, "locate_jointly", nothing)
+    monkeypatch.setattr(geometry, "locate_jointly", nothing)
+    assert not ues.localize(given).warnings and len(fixes) == 1
+
+
 @pytest.mark.parametrize("method", ["joint", "paper"])
 def test_every_fix_of_an_inquiry_is_made_under_the_callers_assumptions(monkeypatch, method):
     mine, seen = ues.Assumptions(), []
