@@ -9,7 +9,7 @@ from .solver.sums import squared
 WEAKEST_DIRECT_DB = 50.0  # under the strongest path, just ahead of it; falls to 0 dB at:
 EARLIEST_DIRECT = 0.25  # of the delay axis
 ENTANGLED = 150.0  # a delay's variance in taps² times its SNR; 0.15 for a path on its own
-FILTER_RESIDUE = 2e-4  # a noise variance, of the link's energy, that hides a real filter's copies
+FILTER_RESIDUE = 3e-3  # of the link's energy: a real filter's copies of a path are weaker
 
 
 def first_arrival(fit: LinkFit) -> int:
@@ -62,7 +62,7 @@ def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, 
     energies = squared(fit.gains)
     ahead = fit.delays < fit.delays[energies.argmax()]
     if np.any(ahead & (fit.covariance.diagonal() * energies > ENTANGLED * fit.noise)):
-        fit = fit_link(fit.band, background, near=fit.origin, lowest_noise=FILTER_RESIDUE) or fit
+        fit = fit_link(fit.band, background, near=fit.origin, weakest=FILTER_RESIDUE) or fit
     direct = first_arrival(fit)
     delay = fit.origin - clutter.origin + fit.delays[direct]
     return delay, fit.covariance[direct, direct], arrival_energy(fit, direct)

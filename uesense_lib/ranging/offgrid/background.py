@@ -7,7 +7,7 @@ from ...records.basics import Bools, Complexes
 from .band import Band
 from .fit import LinkFit, fit_link
 from .solver.peaks import noise_level, summit
-from .solver.sums import add_delayed, correlate, normalize, squared
+from .solver.sums import interpolate, normalize, squared
 
 FEW_PATHS = 4
 LARGEST_CHANGE = 0.02  # of a link's energy: beyond it the alignment is in doubt
@@ -25,21 +25,21 @@ def fit_over_background(
     """
     band = clutter.band
     measured = clutter.residual_with(slice(None))
-    is_weak = clutter.noise * band.pilot_count**2 > 1
+    noise = noise_level(band.tapered_profile(band.path.values, clutter.residual))
+    is_weak = noise * band.pilot_count**2 > 1
     unexplained = np.vdot(clutter.residual, clutter.residual).real
-    is_explained = not clutter.is_full and unexplained < 1.2 * clutter.noise * band.pilot_count
+    is_explained = not clutter.is_full and unexplained < 1.2 * noise * band.pilot_count
     is_modelled = is_explained and (is_weak or len(clutter.delays) <= FEW_PATHS)
     if is_modelled:
         reference = band.template(measured - clutter.residual, 0.0)
     else:
-        noise = noise_level(band.tapered_profile(band.path.values, clutter.residual))
         reference = band.template(measured, noise * band.pilot_count)
     near = clutter.origin if is_synchronous else None
     fit = fit_link(band, response, reference, near=near, lead=lead)
     if fit is None:
         return None
     if not is_synchronous and fit.rest_energy > LARGEST_CHANGE:
-        near = _align_by_weak_paths(band, response, reference.values, fit.noise, clutter.noise)
+        near = _align_by_weak_paths(band, response, reference.values, fit.noise, noise)
         blocked = clutter.delays[np.abs(clutter.gains).argmax()]
         rival = fit_link(
             band, response, reference, near=near, lead=lead, guesses=[blocked], most=len(fit.delays)
@@ -48,7 +48,7 @@ def fit_over_background(
             fit = rival
     is_echo = ~_is_shadow(fit, clutter)
     if is_modelled:
-        is_echo &= _has_changed(fit, clutter)
+        is_echo &= _has_changed(fit, clutter, noise)
     is_echo[0] = False
     return fit, is_echo
 
@@ -79,13 +79,10 @@ def _is_shadow(fit: LinkFit, clutter: LinkFit) -> Bools:
     return np.abs(fit.gains + before) < 0.5 * np.abs(fit.gains)
 
 
-def _has_changed(fit: LinkFit, clutter: LinkFit) -> Bools:
+def _has_changed(fit: LinkFit, clutter: LinkFit, background_noise: float) -> Bools:
     """Which paths were not already in the background, too weak there to be detected."""
     band = clutter.band
-    before = np.empty_like(fit.gains)
-    for path, delay in enumerate(fit.delays - fit.delays[0]):
-        moved = np.zeros_like(clutter.residual)
-        add_delayed(moved, clutter.residual, band.omega, -delay, fit.gains[0])
-        before[path] = correlate(band.path.values, moved, band.omega)[0]
-    noise = fit.noise + abs(fit.gains[0]) ** 2 * clutter.noise
+    table = band.table(band.path.values, clutter.residual)
+    before = [fit.gains[0] * interpolate(table, delay)[0] for delay in fit.delays - fit.delays[0]]
+    noise = fit.noise + abs(fit.gains[0]) ** 2 * background_noise
     return np.abs(fit.gains - before) ** 2 > LEAST_CHANGE * noise

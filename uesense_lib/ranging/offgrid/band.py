@@ -46,6 +46,7 @@ class Band:
     smoothed_scale: float  # does the same for `smoothed_power`
     path: Template  # the pilots: what one path of zero delay looks like
     threshold: float  # the CFAR threshold on energy, in noise variances
+    is_copying: bool = False  # `path` is a whole background, so each echo is a copy of that
 
     def tap_s(self, spacing_hz: float) -> float:
         return 1 / (self.taps * self.subcarriers.step * spacing_hz)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...records.basics import Bools, Floats
+from .band import Band
 from .clusters import BLUR_DEVIATION, merge_clusters
 from .fit import DIFFUSE, LinkFit
 from .floor import MAIN_LOBE, at_delays, doubt_at, mirrored_floor
@@ -25,6 +26,10 @@ class Zero:
     variances: Floats  # of each path's delay after it
     direct_energy: float | None = None  # of the first arrival; a monostatic link has none
 
+    def lead(self, band: Band) -> float:
+        """The taps by which it comes before the reference's peak, round the delay axis."""
+        return (0.5 - self.delay) % band.taps - 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Echoes:
@@ -44,27 +49,22 @@ class Echoes:
         return (self.zero.direct_energy or np.nan) / self.fit.noise
 
 
-def believe(
-    fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0, is_change: bool = False
-) -> Echoes:
-    """The new paths that come after `zero` and stand out. Those within `extent` taps are one.
-
-    `is_change` says that the fit's reference is a background.
-    """
+def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Echoes:
+    """The new paths that come after `zero` and stand out. Those within `extent` taps are one."""
     delays = _after_zero(fit, zero)
     deviations = np.sqrt(np.maximum(zero.variances, FINEST_DEVIATION**2))
     if zero.direct_energy is None:
         at_zero = np.abs(delays) < LEAKAGE_DELAY + 3 * deviations
         if at_zero.any():
             is_new = is_new & ~at_zero & (np.abs(delays) > LEAKAGE_RESIDUE)
-        elif not is_change and _cable(fit, zero) < LEAKAGE_DELAY:
+        elif not fit.has_background and _cable(fit, zero) < LEAKAGE_DELAY:
             delays %= fit.band.taps  # nothing strong lies at zero to have spread before it
     # Very near the direct path, an echo fits almost as well before it as after it.
     is_echo = is_new & (delays >= -3 * deviations)
-    if is_change:
+    if fit.has_background:
         is_echo &= ~_is_drift(fit, zero, delays, deviations)
     floor = _floor_near_zero(fit, is_new, is_echo)
-    if is_change:
+    if fit.has_background:
         doubt = doubt_at(fit.band, fit.reference, fit.delays)
         needed = doubt * fit.band.threshold * at_delays(floor, fit.delays)
         is_echo &= (doubt == 1) | (squared(fit.gains) > needed)
@@ -92,11 +92,10 @@ def _after_zero(fit: LinkFit, zero: Zero) -> Floats:
 
 def _is_drift(fit: LinkFit, zero: Zero, delays: Floats, deviations: Floats) -> Bools:
     """Which paths are rather a change in the background's own first peak."""
-    is_led_by_peak = (1 - zero.delay) % fit.band.taps < 1 + MAIN_LOBE
-    is_on_rising_edge = is_led_by_peak & (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
+    is_on_rising_edge = (fit.delays > -MAIN_LOBE) & (fit.delays < -3 * deviations)
     # A copy within one tap is only a tilt of the gain across the band.
-    is_tilt = (fit.reference is fit.band.path) & (np.abs(delays) < 1)
-    return is_on_rising_edge | is_tilt
+    is_tilt = fit.band.is_copying & (np.abs(delays) < 1)
+    return (is_on_rising_edge & (zero.lead(fit.band) < MAIN_LOBE)) | is_tilt
 
 
 def _floor_near_zero(fit: LinkFit, paths: Bools, is_echo: Bools) -> Floats:

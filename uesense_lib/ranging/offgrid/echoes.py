@@ -10,11 +10,14 @@ from .background import fit_over_background
 from .band import Band, shaped_band
 from .belief import LEAKAGE_RESIDUE, Echoes, Zero, believe
 from .filters import fit_through_filter
-from .fit import CROWD, MOST_PATHS, LinkFit, fit_link
+from .fit import CROWD, LinkFit, fit_link
 from .floor import MAIN_LOBE
 from .solver.sums import squared
 
-MOST_STATIC_PATHS = 48  # of a background: enough for its first arrival and its walls
+# A background is subtracted as measured. Its paths serve only for its first arrival and its walls.
+MOST_STATIC_PATHS = 32
+WEAKEST_STATIC = 3e-5  # of its energy
+CLEARLY = 4.0  # thresholds
 
 
 def find_echoes(
@@ -25,17 +28,19 @@ def find_echoes(
     sent: the tap of transmission on a monostatic link. A UE's clock hides it, so there it is None.
     extent: how many taps one target may span.
     """
-    clutter = None if background is None else _fit_alone(band, background, sent, MOST_STATIC_PATHS)
-    if background is None or clutter is None:
-        return _without_background(band, response, sent, extent)
-    return _over_background(response, _static_paths(clutter, background, sent), sent, extent)
+    if background is not None:
+        clutter = fit_link(band, background, most=MOST_STATIC_PATHS, weakest=WEAKEST_STATIC)
+        if clutter:
+            return _over_background(
+                response, background, _unfiltered(clutter, background, sent), sent, extent
+            )
+    fit = fit_link(band, response)
+    return fit and _without_background(_unfiltered(fit, response, sent), sent, extent)
 
 
-def _fit_alone(band: Band, response: Complexes, sent: float | None, most: int) -> LinkFit | None:
-    fit = fit_link(band, response, most=most)
-    if fit is None:
-        return None
-    is_led_by_echo = sent is not None and (fit.origin - sent + LEAKAGE_RESIDUE) % band.taps > 1
+def _unfiltered(fit: LinkFit, response: Complexes, sent: float | None) -> LinkFit:
+    """Only a direct path or leakage can show a filter."""
+    is_led_by_echo = sent is not None and (fit.origin - sent + LEAKAGE_RESIDUE) % fit.band.taps > 1
     return fit if is_led_by_echo else fit_through_filter(fit, response)
 
 
@@ -43,15 +48,10 @@ def _transmission(fit: LinkFit, sent: float) -> Zero:
     return Zero(sent - fit.origin, fit.covariance.diagonal())
 
 
-def _without_background(
-    band: Band, response: Complexes, sent: float | None, extent: float
-) -> Echoes | None:
+def _without_background(fit: LinkFit, sent: float | None, extent: float) -> Echoes:
     """Every path but the direct one is an echo."""
-    fit = _fit_alone(band, response, sent, MOST_PATHS)
-    if fit is None:
-        return None
     # The reference is never pruned, so it may have faded.
-    is_new = squared(fit.gains) > band.threshold / 3 * fit.noise
+    is_new = squared(fit.gains) > fit.band.threshold / 3 * fit.noise
     if sent is not None:
         return believe(fit, is_new, _transmission(fit, sent), extent)
     direct = first_arrival(fit)
@@ -62,49 +62,50 @@ def _without_background(
     return believe(fit, is_new, zero, extent)
 
 
-def _static_paths(clutter: LinkFit, background: Complexes, sent: float | None) -> Echoes:
-    """The background's own paths, after its own zero."""
-    is_static = squared(clutter.gains) > clutter.band.threshold * clutter.noise
-    if sent is not None:
-        return believe(clutter, is_static, _transmission(clutter, sent))
-    delay, variance, energy = background_arrival(clutter, background)
-    is_static[np.abs(clutter.delays - delay).argmin()] = False
-    variances = clutter.covariance.diagonal() + variance
-    return believe(clutter, is_static, Zero(delay, variances, energy))
-
-
 def _over_background(
-    response: Complexes, static: Echoes, sent: float | None, extent: float
+    response: Complexes, background: Complexes, clutter: LinkFit, sent: float | None, extent: float
 ) -> Echoes | None:
-    """An echo is either a sharp path, or a delayed copy of the whole background.
-
-    It is a copy where the two went through the same filters and the same room. Both shapes are
-    fitted, and the likelier is kept.
-    """
-    clutter, first = static.fit, static.zero
-    band = clutter.band
-    lead = (0.5 - first.delay) % band.taps - 0.5  # of zero delay, over the background's peak
+    """The echoes that the response has and the background lacks, and the background's own."""
+    is_static = squared(clutter.gains) > clutter.band.threshold * clutter.noise
+    if sent is None:
+        arrival, variance, energy = background_arrival(clutter, background)
+        is_static[np.abs(clutter.delays - arrival).argmin()] = False
+        first = Zero(arrival, clutter.covariance.diagonal() + variance, energy)
+    else:
+        first = _transmission(clutter, sent)
+    lead = first.lead(clutter.band)
     found = fit_over_background(response, clutter, sent is not None, lead)
     if found is None:
         return None
     fit, is_new = found
-    zero = _transmission(fit, sent) if sent is not None else _after_background(fit, first)
+    may_copy = len(clutter.delays) > 1 and (sent is None or lead < MAIN_LOBE)
+    if may_copy and (copies := _as_copies(fit, response, lead)):
+        fit, is_new = copies, np.arange(len(copies.delays)) > 0
+        direct_energy = abs(fit.gains[0]) ** 2 if sent is None else None
+        zero = Zero(fit.delays[0], fit.variances_from(0), direct_energy)
+    elif sent is None:  # the first arrival, where the fit has put the background
+        variances = fit.variances_from(0) + variance
+        zero = Zero(fit.delays[0] + arrival, variances, energy * abs(fit.gains[0]) ** 2)
+    else:
+        zero = _transmission(fit, sent)
+    static = believe(clutter, is_static, first)
+    return replace(believe(fit, is_new, zero, extent), background=static)
+
+
+def _as_copies(sharp: LinkFit, response: Complexes, lead: float) -> LinkFit | None:
+    """The echoes as delayed copies of the whole background, if that is likelier than sharp paths.
+
+    They are copies where they went through the same filters and the same room as the background.
+    """
+    band, change = sharp.band, sharp.residual_with(slice(1, None))
+    as_path, as_copy = (
+        band.tapered_profile(shape.values, change, 2).max()
+        for shape in (band.path, sharp.reference)
+    )
+    if as_path - as_copy > CLEARLY * band.threshold * sharp.floor.max():
+        return None  # the strongest echo is no copy, and fitting the wrong shape is slow
+    copying = replace(shaped_band(band.subcarriers, sharp.reference.values), is_copying=True)
+    copies = fit_link(copying, response, near=sharp.origin, lead=0, most=len(sharp.delays) + CROWD)
     # The shapes disagree by `lead` on where an echo is. If that is much, a tie goes to the path.
-    is_led_by_peak = lead < MAIN_LOBE
-    if len(clutter.delays) > 1 and (is_led_by_peak or sent is None):
-        shape = shaped_band(band.subcarriers, fit.reference.values)
-        most = len(fit.delays) + CROWD
-        copies = fit_link(shape, response, near=fit.origin, lead=0, most=most, is_wide=True)
-        margin = 0.0 if is_led_by_peak else band.threshold
-        if copies and copies.surprise(band) + margin < fit.surprise(band):
-            fit, is_new = copies, np.arange(len(copies.delays)) > 0
-            energy = abs(fit.gains[0]) ** 2 if sent is None else None
-            zero = Zero(fit.delays[0], fit.variances_from(0), energy)
-    return replace(believe(fit, is_new, zero, extent, is_change=True), background=static)
-
-
-def _after_background(fit: LinkFit, first: Zero) -> Zero:
-    """The background's first arrival, where the fit has put the background."""
-    variances = fit.variances_from(0) + first.variances.min()
-    energy = (first.direct_energy or 0.0) * abs(fit.gains[0]) ** 2
-    return Zero(fit.delays[0] + first.delay, variances, energy)
+    margin = 0.0 if lead < MAIN_LOBE else band.threshold
+    return copies if copies and copies.surprise(band) + margin < sharp.surprise(band) else None

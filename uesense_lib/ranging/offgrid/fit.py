@@ -19,7 +19,7 @@ from .floor import (
     local_medians,
     mirrored_floor,
 )
-from .solver.newton import Problem, covariance
+from .solver.newton import Tables, covariance
 from .solver.peaks import dominant_delay, find_peaks, noise_level, subtract_reference, summit
 from .solver.pursuit import grow
 from .solver.sums import add_paths, interpolate, normalize
@@ -60,6 +60,11 @@ class LinkFit:
     def is_diffuse(self) -> bool:
         """Whether the link holds much that is neither a path nor white noise."""
         return bool(self.floor.max() > DIFFUSE * self.noise)
+
+    @property
+    def has_background(self) -> bool:
+        """Whether the reference is a background, so that the other paths are changes to it."""
+        return self.band.is_copying or self.reference is not self.band.path
 
     def variances_from(self, path: int) -> Floats:
         """The variance of each delay less that of `path`."""
@@ -109,15 +114,14 @@ def fit_link(
     lead: float | None = None,
     guesses: Sequence[float] = (),
     most: int = MOST_PATHS,
-    lowest_noise: float = LOWEST_NOISE,
-    is_wide: bool = False,
+    weakest: float = 0.0,
 ) -> LinkFit | None:
     """Fit `reference` (default: one path) and up to `most` paths in all. None if all is silent.
 
     near: the delay at which to seek the reference; by default anywhere.
     lead: how many taps before the reference's peak a path can arrive, if that is known.
     guesses: delays, after the reference's, of paths to begin with.
-    is_wide: the band's own path is a whole background, so each echo looks diffuse until fitted.
+    weakest: the share of the link's energy under which paths count as noise.
     """
     reference = reference or band.path
     values = response[band.subcarriers].astype(complex)
@@ -126,13 +130,15 @@ def fit_link(
         return None
     start = _Start(band, reference, amplitude, *_place_reference(band, reference, values, near))
     freedom = max(band.pilot_count // 4, min(band.pilot_count // 3, CROWD))
+    lowest_noise = max(LOWEST_NOISE, weakest / band.threshold)
     options = (lead, np.array([0.0, *guesses]), min(most, freedom), lowest_noise)
     fit = _pursue(start, *options)
     is_overfitted = len(fit.delays) == freedom >= CROWD
     if is_overfitted or (fit.is_diffuse and not fit.is_full):
         # Paths fitted to something diffuse lower its level, which lets in more of them.
         # So fit again, and hold the floor at the level that was there before any.
-        profile = band.tapered_profile(band.path.values, fit.residual if is_wide else start.rest)
+        before = fit.residual if band.is_copying else start.rest  # an unfitted copy looks diffuse
+        profile = band.tapered_profile(band.path.values, before)
         held = maximum_filter1d(local_medians(band, profile, fit.noise), LOCAL_TAPS, mode="wrap")
         fit = _pursue(start, *options, held=held)
     is_silent = len(fit.delays) == 1 and abs(start.gain) ** 2 < band.threshold * fit.noise
@@ -182,17 +188,19 @@ def _pursue(
 
     by_path = band.table(band.path.values, rest)
     by_reference = by_path if reference is band.path else band.table(reference.values, rest)
-    tables = (by_path, by_reference, reference.table, band.path.table)
+    correlations = (by_path, by_reference, reference.table, band.path.table)
+    series = (reference.series, band.path.series)
     profile = band.profile_of(by_path)
     noise, floor = levels(rest, profile, 0)
-    peaks, heights = find_peaks(profile, band.threshold / 2 * floor, most)
+    peaks, _ = find_peaks(profile, band.threshold / 2 * floor, most)
     cost, room, meter = np.inf, len(delays) + PATHS_A_PEAK, new_meter(MOST_WORK)
     for rounds in range(1, MOST_ROUNDS + 1):
         share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
-        problem = Problem(*tables, reference.series, band.path.series, share, gain, noise, meter)
+        tables = Tables(*correlations, *series, share, gain, noise, meter)
         # Paths that no peak calls for could imitate any fault, so each peak may hide only so many.
-        room = min(most, room + PATHS_A_PEAK * len(peaks))
-        fit = grow(problem, delays, peaks, heights, band.threshold * floor, room)
+        # The first profile blurs close paths into one peak. They wait for a sharp profile.
+        room = min(most, room + len(peaks) * (PATHS_A_PEAK if rounds > 1 else 1))
+        fit = grow(tables, delays, peaks, band.threshold * floor, room)
         residual = rest.copy()
         subtracted, moved = np.array([0, fit.delays[0]]), np.array([gain, -fit.gains[0]])
         add_paths(residual, reference.values, band.omega, subtracted, moved)
@@ -203,12 +211,12 @@ def _pursue(
         peaks, heights = find_peaks(profile, HALF_TAP_LOSS * band.threshold * floor, most)
         peaks = peaks[heights >= ABOVE_SIDELOBES * heights[:1]]
 
-        is_steady = 0.8 < noise / problem.noise < 1.25
+        is_steady = 0.8 < noise / tables.noise < 1.25
         is_full = len(fit.delays) >= most or ran_out(meter)
         is_stuck = len(fit.delays) <= len(delays) and fit.cost > cost - noise
         if is_steady and (is_stuck or not len(peaks)):
             break
-        if is_full and noise < 1.25 * problem.noise:
+        if is_full and noise < 1.25 * tables.noise:
             break
         if rounds >= PATIENCE and floor.max() > max(noise, before.max() / 2):
             break

@@ -13,7 +13,6 @@ from scipy.ndimage import maximum_filter1d
 from ...records.basics import Complexes, Floats
 from .band import Band, Template
 from .solver.peaks import local_levels
-from .solver.sums import squared
 
 LOCAL_TAPS = 32  # the window of a local median
 LOCAL_RAISED = 2.0  # times the white noise, which chance seldom gives in that window
@@ -63,7 +62,7 @@ def mirrored_floor(
         return floor
     # Where the direct path is blocked, a real echo can come first. It has nothing opposite.
     floor[-np.arange(1, reach)] = np.minimum(early, np.convolve(profile[lags], window, "valid"))[1:]
-    shares = squared(band.impulse_response(reference.values))  # each of its paths has a residue
+    shares = band.profile_of(reference.table)  # each of its paths has a residue
     return np.maximum(
         floor, fft.irfft(fft.rfft(floor) * fft.rfft(shares / shares.sum()), band.taps)
     )
@@ -74,7 +73,7 @@ def doubt_at(band: Band, background: Template, delays: Floats) -> Floats:
 
     That is where a background changes most, and the few taps opposite show it only roughly.
     """
-    profile = band.tapered_profile(band.path.values, background.values)
+    profile = band.profile_of(background.table)
     is_near = maximum_filter1d(profile > profile.max() / 10, 2 * MIRROR_TAPS - 3, mode="wrap")
     return np.where(at_delays(is_near, delays), DOUBT, 1.0)
 

@@ -23,7 +23,7 @@ LONGEST_STEP = 0.4  # taps
 LARGEST_SHIFT = 1.0  # of the reference, in taps: the reach of its autocorrelation's series
 
 
-class Problem(NamedTuple):
+class Tables(NamedTuple):
     """One link of unit energy, with its reference moved to zero delay and subtracted."""
 
     rest_by_path: Complexes  # tables of correlations: what is left, with one path
@@ -38,7 +38,7 @@ class Problem(NamedTuple):
     meter: Meter
 
 
-class Fit(NamedTuple):
+class Solution(NamedTuple):
     delays: Floats
     gains: Complexes
     cost: float  # the residual's energy, up to a constant
@@ -81,65 +81,65 @@ def _factorize(matrix: Floats, start: int, stop: int) -> None:
 
 
 @compiled
-def overlaps(problem: Problem, delays: Floats, delay: float, into: Complexes) -> None:
+def overlaps(tables: Tables, delays: Floats, delay: float, into: Complexes) -> None:
     """Correlate a path at `delay` with each of `delays`, then with the link less its reference.
 
     `into` (len(delays) + 1, 3) receives F, F' and F''.
     """
     for other in range(len(delays)):
-        table = problem.path_by_path if other else problem.reference_by_path
+        table = tables.path_by_path if other else tables.reference_by_path
         into[other, 0], into[other, 1], into[other, 2] = interpolate(table, delay - delays[other])
-    rest = interpolate(problem.rest_by_path, delay)
-    subtracted = interpolate(problem.reference_by_path, delay)
+    rest = interpolate(tables.rest_by_path, delay)
+    subtracted = interpolate(tables.reference_by_path, delay)
     for order in range(2):
-        moved = problem.subtracted_gain * (subtracted[order] - into[0, order])
+        moved = tables.subtracted_gain * (subtracted[order] - into[0, order])
         into[len(delays), order] = rest[order] + moved
 
 
 @compiled
-def _correlations(problem: Problem, delays: Floats) -> tuple[Complexes, Complexes, float]:
+def _correlations(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes, float]:
     """The Gram matrix (K, K, 3), the data's correlations (K, 2), and the data's energy."""
-    count, gain = len(delays), problem.subtracted_gain
+    count, gain = len(delays), tables.subtracted_gain
     gram = np.empty((count, count, 3), np.complex128)
     data = np.empty((count, 2), np.complex128)
-    value, slope, _ = interpolate(problem.rest_by_reference, delays[0])
-    change, slope_change = autocorrelation_change(problem.reference_series, delays[0])
+    value, slope, _ = interpolate(tables.rest_by_reference, delays[0])
+    change, slope_change = autocorrelation_change(tables.reference_series, delays[0])
     data[0, 0], data[0, 1] = value + gain * change, slope + gain * slope_change
     energy = -2 * (gain.conjugate() * data[0, 0]).real
     for i in range(count):
         if i:
-            overlaps(problem, delays[:i], delays[i], gram[i])
+            overlaps(tables, delays[:i], delays[i], gram[i])
             data[i, 0], data[i, 1] = gram[i, i, 0], gram[i, i, 1]
-        series = problem.path_series if i else problem.reference_series
+        series = tables.path_series if i else tables.reference_series
         gram[i, i, 0], gram[i, i, 1], gram[i, i, 2] = 1, 1j * series[1], -2 * series[2]
         for j in range(i):
             gram[j, i, 0] = gram[i, j, 0].conjugate()
             gram[j, i, 1] = -gram[i, j, 1].conjugate()
     # Discount a measured background's noise, or the fit would replace it by paths to shed that.
-    gram[0, 0, 0] -= problem.reference_noise_share
-    data[0, 0] += problem.reference_noise_share * gain
+    gram[0, 0, 0] -= tables.reference_noise_share
+    data[0, 0] += tables.reference_noise_share * gain
     return gram, data, energy
 
 
 @compiled
-def fit_gains(problem: Problem, delays: Floats) -> Fit:
+def fit_gains(tables: Tables, delays: Floats) -> Solution:
     """The best gains for these delays, and the linearization about them.
 
     Two weak priors keep the matrix regular: no gain is far above the whole link's amplitude, and
     no delay is uncertain by more than a tap.
     """
     count = len(delays)
-    spend(problem.meter, (100 + 1.5 * count) * count**2)
+    spend(tables.meter, (100 + 1.5 * count) * count**2)
     first = 2 * count  # the first delay among the unknowns
-    gram, data, cost = _correlations(problem, delays)
+    gram, data, cost = _correlations(tables, delays)
     factor, gradient = np.zeros((3 * count, 3 * count)), np.zeros(3 * count)
     for i in range(count):
         for j in range(i + 1):
             overlap = gram[i, j, 0]
             factor[2 * i, 2 * j] = factor[2 * i + 1, 2 * j + 1] = overlap.real
             factor[2 * i + 1, 2 * j], factor[2 * i, 2 * j + 1] = overlap.imag, -overlap.imag
-        factor[2 * i, 2 * i] += problem.noise
-        factor[2 * i + 1, 2 * i + 1] += problem.noise
+        factor[2 * i, 2 * i] += tables.noise
+        factor[2 * i + 1, 2 * i + 1] += tables.noise
         gradient[2 * i], gradient[2 * i + 1] = data[i, 0].real, data[i, 0].imag
     _factorize(factor, START, first)
     substitute(factor, gradient, START, first)
@@ -152,7 +152,7 @@ def fit_gains(problem: Problem, delays: Floats) -> Fit:
         gradient[2 * i] = gradient[2 * i + 1] = 0
         for j in range(count):
             data[j, 1] -= gram[j, i, 1] * gains[i]
-    gains[0] += problem.subtracted_gain
+    gains[0] += tables.subtracted_gain
     for i in range(count):
         gain = gains[i].conjugate()
         for j in range(count):
@@ -160,15 +160,15 @@ def fit_gains(problem: Problem, delays: Floats) -> Fit:
             factor[first + i, 2 * j], factor[first + i, 2 * j + 1] = overlap.real, -overlap.imag
             if j <= i:
                 factor[first + i, first + j] = -(gain * gram[i, j, 2] * gains[j]).real
-        factor[first + i, first + i] += problem.noise / 2
+        factor[first + i, first + i] += tables.noise / 2
         gradient[first + i] = (gain * data[i, 1]).real
     _factorize(factor, first, 3 * count)
     substitute(factor, gradient, first, 3 * count)
-    return Fit(delays, gains, cost, factor, gradient)
+    return Solution(delays, gains, cost, factor, gradient)
 
 
 @compiled(fastmath=ANY_ORDER)
-def _damped_step(fit: Fit, damping: float) -> tuple[Floats, float]:
+def _damped_step(fit: Solution, damping: float) -> tuple[Floats, float]:
     """The delays after a Levenberg-Marquardt step, and the gain in cost that it promises."""
     count = len(fit.delays)
     first = 2 * count
@@ -195,15 +195,15 @@ def _damped_step(fit: Fit, damping: float) -> tuple[Floats, float]:
 
 
 @compiled
-def refine(problem: Problem, delays: Floats, tolerance: float, trials: int) -> Fit:
+def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> Solution:
     """Take damped Gauss-Newton steps from `delays` until one promises less than `tolerance`."""
-    fit = fit_gains(problem, delays)
+    fit = fit_gains(tables, delays)
     damping = 1e-5
     for _ in range(trials):
         delays, promise = _damped_step(fit, damping)
-        if not (promise > tolerance and spend(problem.meter, 0.0)):
+        if not (promise > tolerance and spend(tables.meter, 0.0)):
             break
-        trial = fit_gains(problem, delays)
+        trial = fit_gains(tables, delays)
         achieved = fit.cost - trial.cost
         if achieved > 0:
             fit = trial
@@ -212,7 +212,7 @@ def refine(problem: Problem, delays: Floats, tolerance: float, trials: int) -> F
 
 
 @compiled
-def covariance(fit: Fit, noise: float) -> Floats:
+def covariance(fit: Solution, noise: float) -> Floats:
     """The inverse Fisher information of all unknowns, (3K, 3K)."""
     size = len(fit.gradient)
     inverse = np.zeros((size, size))

@@ -5,19 +5,23 @@ import numpy as np
 from ....records.basics import Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .newton import START, Fit, Problem, covariance, overlaps, refine, substitute
+from .newton import START, Solution, Tables, covariance, overlaps, refine, substitute
 from .peaks import at_delay
 
-PROBE_OFFSETS = (-0.45, 0.45)  # taps from a path at which a hidden neighbour is sought
+PROBE_OFFSET = 0.45  # taps to each side of a path at which a hidden neighbour is sought
+PROBE_WEIGHT = 0.5  # on such a place's promise, so that a peak about as good goes first
 NEIGHBOUR_DISCOUNT = 0.65  # on the threshold: few places lie within a tap of a path
-BATCH_RANGE = 3e-3  # peaks this far under the best candidate, in energy, wait for their turn
-CONVERGED = 0.02  # noise variances
-TRIALS = 40
-FAILURES = 2  # attempts in vain before adding or dropping is given up
+HOPEFUL = 0.75  # of its price: a place that promises this may pay once its delay is refined
+BATCH_RANGE = 0.1  # places that promise less than this share of the best wait for their turn
+BATCH_GAP = 8.0  # taps between equal places of one batch; more if one is weaker
+CONVERGED = 0.05  # noise variances
+ROUGHLY = 1e-4  # of a batch's promise: convergence enough while more paths are to come
+STEPS, FEW_STEPS = np.int64(15), np.int64(4)  # after adding paths, and after dropping one
+FAILURES = 3  # attempts in vain before dropping is given up
 
 
 @compiled
-def _promise(problem: Problem, fit: Fit, delay: float) -> float:
+def _promise(tables: Tables, fit: Solution, delay: float) -> float:
     """The cost that a new path at `delay` would save, with all others free to give way.
 
     Beside a fitted path this is far more than the residual's peak shows, because that path has
@@ -25,8 +29,8 @@ def _promise(problem: Problem, fit: Fit, delay: float) -> float:
     """
     count = len(fit.delays)
     overlap = np.empty((count + 1, 3), np.complex128)
-    overlaps(problem, fit.delays, delay, overlap)
-    residual = overlap[count, 0] + overlap[0, 0] * problem.subtracted_gain
+    overlaps(tables, fit.delays, delay, overlap)
+    residual = overlap[count, 0] + overlap[0, 0] * tables.subtracted_gain
     real, imag = np.empty(3 * count), np.empty(3 * count)  # JᵀJ's rows for the new gain
     for i in range(count):
         value, slope = overlap[i, 0], -overlap[i, 1] * fit.gains[i]
@@ -35,7 +39,7 @@ def _promise(problem: Problem, fit: Fit, delay: float) -> float:
         imag[2 * i], imag[2 * i + 1], imag[2 * count + i] = value.imag, value.real, slope.imag
     substitute(fit.factor, real, START, 3 * count)
     substitute(fit.factor, imag, START, 3 * count)
-    real_left = imag_left = 1 + problem.noise + 1e-11
+    real_left = imag_left = 1 + tables.noise + 1e-11
     shared = 0.0
     for row in range(3 * count):
         real_left -= real[row] ** 2
@@ -50,24 +54,9 @@ def _promise(problem: Problem, fit: Fit, delay: float) -> float:
 
 
 @compiled
-def _best_neighbour(
-    problem: Problem, fit: Fit, refused: Floats, thresholds: Floats
-) -> tuple[float, float]:
-    """The most promising delay beside a fitted path and away from `refused`, and its promise."""
-    best_delay = best = 0.0
-    for delay in fit.delays:
-        for offset in PROBE_OFFSETS:
-            if _distance(problem, refused, delay + offset) > 0.1:
-                promise = _promise(problem, fit, delay + offset)
-                if promise > max(best, 0.7 * NEIGHBOUR_DISCOUNT * at_delay(thresholds, delay)):
-                    best_delay, best = delay + offset, promise
-    return best_delay, best
-
-
-@compiled
-def _distance(problem: Problem, delays: Floats, delay: float) -> float:
+def _distance(tables: Tables, delays: Floats, delay: float) -> float:
     """From `delay` to the nearest of `delays`, round the delay axis."""
-    taps = len(problem.path_by_path) / 2
+    taps = len(tables.path_by_path) / 2
     nearest = taps
     for other in delays:
         nearest = min(nearest, abs((delay - other + taps / 2) % taps - taps / 2))
@@ -84,49 +73,66 @@ def _appended(delays: Floats, delay: float) -> Floats:
 
 
 @compiled
-def grow(
-    problem: Problem, delays: Floats, peaks: Floats, heights: Floats, thresholds: Floats, most: int
-) -> Fit:
-    """Add paths at `peaks` (strongest first) and beside fitted paths, up to `most` in all.
-
-    A path is added only if it saves the cost that `thresholds` asks at its tap. Strong ones go
-    first, so that a weak one is never fitted to their sidelobes.
-    """
-    converged = CONVERGED * problem.noise
-    fit = refine(problem, delays, converged, TRIALS)
-    refused = np.empty(0)
-    waiting = 0
-    while len(fit.delays) < most and len(refused) <= FAILURES:
-        if not spend(problem.meter, 5.0 * len(fit.delays) ** 3):
-            break
-        neighbour, best = _best_neighbour(problem, fit, refused, thresholds)
-        delays = fit.delays
-        if waiting < len(peaks) and heights[waiting] > best / 2:
-            best = heights[waiting]
-            while waiting < len(peaks) and heights[waiting] >= BATCH_RANGE * best:
-                peak = peaks[waiting]
-                needed = max(at_delay(thresholds, peak), heights[waiting] / 4)
-                is_new = len(delays) < most and _distance(problem, delays, peak) > 1
-                if is_new and _promise(problem, fit, peak) > 0.8 * needed:
-                    delays = _appended(delays, peak)
-                waiting += 1
-            if len(delays) > len(fit.delays):
-                fit = refine(problem, delays, max(converged, 1e-7 * best), TRIALS)
-        elif best:
-            trial = refine(
-                problem, _appended(delays, neighbour), max(converged, 1e-4 * best), TRIALS
-            )
-            if fit.cost - trial.cost > NEIGHBOUR_DISCOUNT * at_delay(thresholds, neighbour):
-                fit = trial
-            else:
-                refused = _appended(refused, neighbour)
-        else:
-            break
-    return prune(problem, refine(problem, fit.delays, converged, TRIALS), thresholds)
+def _price(tables: Tables, others: Floats, delay: float, thresholds: Floats) -> float:
+    """The cost that a path at `delay` must save."""
+    is_neighbour = _distance(tables, others, delay) < 1
+    return at_delay(thresholds, delay) * (NEIGHBOUR_DISCOUNT if is_neighbour else 1.0)
 
 
 @compiled
-def _significance(fit: Fit, spread: Floats, path: int) -> float:
+def _next_batch(
+    tables: Tables, fit: Solution, peaks: Floats, probes: int, thresholds: Floats, most: int
+) -> tuple[Floats, float]:
+    """The delays with the most promising places appended, best first, and the best's promise.
+
+    The places are `peaks`, and `probes` (0 or 2) beside each path. Those of a batch lie so far
+    apart that none is another's sidelobe, so one refinement serves them all.
+    """
+    places = np.empty(len(peaks) + probes * len(fit.delays))
+    promises, best = np.zeros(len(places)), 0.0
+    for i in range(len(places)):
+        path, side = divmod(i - len(peaks), 2)
+        places[i] = peaks[i] if path < 0 else fit.delays[path] + (2 * side - 1) * PROBE_OFFSET
+        if path >= 0 or _distance(tables, fit.delays, places[i]) > 1:
+            promise = _promise(tables, fit, places[i])
+            if promise > HOPEFUL * _price(tables, fit.delays, places[i], thresholds):
+                promises[i] = promise * (1.0 if path < 0 else PROBE_WEIGHT)
+                best = max(best, promises[i])
+    delays = fit.delays
+    while best and len(delays) < most and promises.max() > BATCH_RANGE * best:
+        chosen = promises.argmax()
+        delays, promise = _appended(delays, places[chosen]), promises[chosen]
+        for i in range(len(places)):
+            if promises[i] * (_distance(tables, delays[-1:], places[i]) / BATCH_GAP) ** 2 < promise:
+                promises[i] = 0
+    return delays, best
+
+
+@compiled
+def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most: int) -> Solution:
+    """Add paths at `peaks` and beside fitted paths, up to `most` in all, and then prune.
+
+    A path must save the cost that `thresholds` asks at its tap. Strong ones go first, so that a
+    weak one is never fitted to their sidelobes.
+    """
+    converged, probes = CONVERGED * tables.noise, np.int64(2)
+    fit = refine(tables, delays, converged, STEPS)
+    while len(fit.delays) < most and spend(tables.meter, 5.0 * len(fit.delays) ** 3):
+        delays, best = _next_batch(tables, fit, peaks, probes, thresholds, most)
+        if not best:
+            break
+        trial = refine(tables, delays, max(converged, ROUGHLY * best), STEPS)
+        if fit.cost - trial.cost > _price(tables, fit.delays, delays[len(fit.delays)], thresholds):
+            fit = trial
+        elif probes:
+            probes = 0  # one that misleads would be chosen again and again
+        else:
+            break
+    return _prune(tables, refine(tables, fit.delays, converged, STEPS), thresholds)
+
+
+@compiled
+def _significance(fit: Solution, spread: Floats, path: int) -> float:
     """Wald's statistic of a gain, in noise variances. It understates a path with a neighbour."""
     x, y, row = fit.gains[path].real, fit.gains[path].imag, 2 * path
     xx, xy, yy = spread[row, row], spread[row, row + 1], spread[row + 1, row + 1]
@@ -134,28 +140,26 @@ def _significance(fit: Fit, spread: Floats, path: int) -> float:
 
 
 @compiled
-def prune(problem: Problem, fit: Fit, thresholds: Floats) -> Fit:
+def _prune(tables: Tables, fit: Solution, thresholds: Floats) -> Solution:
     """Drop each doubtful path whose loss costs less than its threshold once the others moved."""
     kept = np.empty(0)
-    while len(kept) <= FAILURES + len(fit.delays) // 8:
-        if not spend(problem.meter, 10.0 * len(fit.delays) ** 3):
+    while len(kept) <= FAILURES:
+        if not spend(tables.meter, 10.0 * len(fit.delays) ** 3):
             break
-        spread = covariance(fit, problem.noise)
+        spread = covariance(fit, tables.noise)
         weakest, least = 0, 2.0
         for path in range(1, len(fit.delays)):
-            saving = _significance(fit, spread, path) * problem.noise
+            saving = _significance(fit, spread, path) * tables.noise
             worth = saving / at_delay(thresholds, fit.delays[path])
-            if worth < least and _distance(problem, kept, fit.delays[path]) > 1e-3:
+            if worth < least and _distance(tables, kept, fit.delays[path]) > 1e-3:
                 weakest, least = path, worth
         if not weakest:
             break
         others = fit.delays[:-1].copy()
         if weakest < len(others):
             others[weakest] = fit.delays[-1]
-        trial = refine(problem, others, CONVERGED * problem.noise, TRIALS)
-        is_neighbour = _distance(problem, others, fit.delays[weakest]) < 1
-        threshold = at_delay(thresholds, fit.delays[weakest])
-        if trial.cost - fit.cost < threshold * (NEIGHBOUR_DISCOUNT if is_neighbour else 1.0):
+        trial = refine(tables, others, CONVERGED * tables.noise, FEW_STEPS)
+        if trial.cost - fit.cost < _price(tables, others, fit.delays[weakest], thresholds):
             fit = trial
         else:
             kept = _appended(kept, fit.delays[weakest])
