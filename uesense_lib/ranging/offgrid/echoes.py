@@ -15,7 +15,7 @@ from .floor import MAIN_LOBE
 from .solver.sums import squared
 
 # A background is subtracted as measured. Its paths serve only for its first arrival and its walls.
-MOST_STATIC_PATHS = 32
+MOST_STATIC_PATHS = 24
 WEAKEST_STATIC = 3e-5  # of its energy
 CLEARLY = 4.0  # thresholds
 
@@ -35,7 +35,7 @@ def find_echoes(
                 response, background, _unfiltered(clutter, background, sent), sent, extent
             )
     fit = fit_link(band, response)
-    return fit and _without_background(_unfiltered(fit, response, sent), sent, extent)
+    return _without_background(_unfiltered(fit, response, sent), sent, extent) if fit else None
 
 
 def _unfiltered(fit: LinkFit, response: Complexes, sent: float | None) -> LinkFit:

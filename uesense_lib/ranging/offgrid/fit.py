@@ -19,7 +19,7 @@ from .floor import (
     local_medians,
     mirrored_floor,
 )
-from .solver.newton import Tables, covariance
+from .solver.newton import Tables, spreads
 from .solver.peaks import dominant_delay, find_peaks, noise_level, subtract_reference, summit
 from .solver.pursuit import grow
 from .solver.sums import add_paths, interpolate, normalize
@@ -221,9 +221,8 @@ def _pursue(
         if rounds >= PATIENCE and floor.max() > max(noise, before.max() / 2):
             break
         delays, cost = fit.delays, fit.cost
-    first = 2 * len(fit.delays)
-    spread = covariance(fit, noise)[first:, first:]
-    paths = (fit.delays, fit.gains, spread)
+    of_delays = spreads(fit)[2 * len(fit.delays) :]
+    paths = (fit.delays, fit.gains, noise / 2 * of_delays @ of_delays.T)
     return LinkFit(
         band, reference, amplitude, origin, rest_energy, residual, *paths, noise, floor, is_full
     )

@@ -46,14 +46,20 @@ class Solution(NamedTuple):
     gradient: Floats  # L⁻¹ Jᵀ residual
 
 
+@compiled(fastmath=ANY_ORDER, inline="always")
+def dot(one: Floats, other: Floats, start: int, stop: int) -> float:
+    """Over these entries. Unsigned indices let the loop use vector instructions."""
+    total = 0.0
+    for index in range(np.uint64(start), np.uint64(stop)):
+        total += one[index] * other[index]
+    return total
+
+
 @compiled(fastmath=ANY_ORDER)
 def substitute(factor: Floats, vector: Floats, start: int, stop: int) -> None:
-    """Solve L x = vector in place for the entries from `start` to `stop`, given those before."""
+    """Solve L x = vector in place, from `start` to `stop`. The entries before must be zero."""
     for row in range(start, stop):
-        total = 0.0
-        for column in range(row):
-            total += factor[row, column] * vector[column]
-        vector[row] = (vector[row] - total) / factor[row, row]
+        vector[row] = (vector[row] - dot(factor[row], vector, start, row)) / factor[row, row]
 
 
 @compiled(fastmath=ANY_ORDER)
@@ -70,10 +76,7 @@ def _factorize(matrix: Floats, start: int, stop: int) -> None:
     """Cholesky in place, row by row, so that rows can be added to a finished factor."""
     for row in range(start, stop):
         for column in range(row + 1):
-            total = 0.0
-            for inner in range(column):
-                total += matrix[row, inner] * matrix[column, inner]
-            left = matrix[row, column] - total
+            left = matrix[row, column] - dot(matrix[row], matrix[column], 0, column)
             if column < row:
                 matrix[row, column] = left / matrix[column, column]
             else:
@@ -143,8 +146,7 @@ def fit_gains(tables: Tables, delays: Floats) -> Solution:
         gradient[2 * i], gradient[2 * i + 1] = data[i, 0].real, data[i, 0].imag
     _factorize(factor, START, first)
     substitute(factor, gradient, START, first)
-    for row in range(first):
-        cost -= gradient[row] ** 2
+    cost -= dot(gradient, gradient, 0, first)
     _back_substitute(factor, gradient, first)
     gains = np.empty(count, np.complex128)
     for i in range(count):
@@ -174,19 +176,14 @@ def _damped_step(fit: Solution, damping: float) -> tuple[Floats, float]:
     first = 2 * count
     matrix, step = np.zeros((count, count)), np.zeros(count)
     for i in range(count):
-        row = fit.factor[first + i, first:]
+        row = fit.factor[first + i]
         for j in range(i + 1):
-            other, total = fit.factor[first + j, first:], 0.0
-            for inner in range(j + 1):
-                total += row[inner] * other[inner]
-            matrix[i, j] = total
-            step[i] += row[j] * fit.gradient[first + j]
+            matrix[i, j] = dot(row, fit.factor[first + j], first, first + j + 1)
+        step[i] = dot(row, fit.gradient, first, first + i + 1)
         matrix[i, i] = matrix[i, i] * (1 + damping) + abs(step[i]) * LONGEST_STEP
     _factorize(matrix, START, count)
     substitute(matrix, step, START, count)
-    promise = 0.0
-    for i in range(count):
-        promise += step[i] ** 2
+    promise = dot(step, step, 0, count)
     _back_substitute(matrix, step, count)
     for i in range(count):
         step[i] = fit.delays[i] + min(max(step[i], -LONGEST_STEP), LONGEST_STEP)
@@ -212,12 +209,10 @@ def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> Sol
 
 
 @compiled
-def covariance(fit: Solution, noise: float) -> Floats:
-    """The inverse Fisher information of all unknowns, (3K, 3K)."""
-    size = len(fit.gradient)
-    inverse = np.zeros((size, size))
-    for row in range(size):
-        inverse[row, row] = noise / 2
-        substitute(fit.factor, inverse[row], row, size)
-        _back_substitute(fit.factor, inverse[row], size)
-    return inverse
+def spreads(fit: Solution) -> Floats:
+    """A row for each unknown. Two rows' product, times half the noise, is their covariance."""
+    rows = np.zeros(fit.factor.shape)
+    for row in range(len(rows)):
+        rows[row, row] = 1
+        substitute(fit.factor, rows[row], row, len(rows))
+    return rows

@@ -5,10 +5,12 @@ import numpy as np
 from ....records.basics import Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .newton import START, Solution, Tables, covariance, overlaps, refine, substitute
+from .newton import START, Solution, Tables, dot, overlaps, refine, spreads, substitute
 from .peaks import at_delay
+from .sums import ANY_ORDER
 
 PROBE_OFFSET = 0.45  # taps to each side of a path at which a hidden neighbour is sought
+BOTH_SIDES, NO_SIDE = np.int64(2), np.int64(0)
 PROBE_WEIGHT = 0.5  # on such a place's promise, so that a peak about as good goes first
 NEIGHBOUR_DISCOUNT = 0.65  # on the threshold: few places lie within a tap of a path
 HOPEFUL = 0.75  # of its price: a place that promises this may pay once its delay is refined
@@ -115,7 +117,7 @@ def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most
     A path must save the cost that `thresholds` asks at its tap. Strong ones go first, so that a
     weak one is never fitted to their sidelobes.
     """
-    converged, probes = CONVERGED * tables.noise, np.int64(2)
+    converged, probes = CONVERGED * tables.noise, BOTH_SIDES
     fit = refine(tables, delays, converged, STEPS)
     while len(fit.delays) < most and spend(tables.meter, 5.0 * len(fit.delays) ** 3):
         delays, best = _next_batch(tables, fit, peaks, probes, thresholds, most)
@@ -125,18 +127,20 @@ def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most
         if fit.cost - trial.cost > _price(tables, fit.delays, delays[len(fit.delays)], thresholds):
             fit = trial
         elif probes:
-            probes = 0  # one that misleads would be chosen again and again
+            probes = NO_SIDE  # one that misleads would be chosen again and again
         else:
             break
     return _prune(tables, refine(tables, fit.delays, converged, STEPS), thresholds)
 
 
-@compiled
-def _significance(fit: Solution, spread: Floats, path: int) -> float:
-    """Wald's statistic of a gain, in noise variances. It understates a path with a neighbour."""
-    x, y, row = fit.gains[path].real, fit.gains[path].imag, 2 * path
-    xx, xy, yy = spread[row, row], spread[row, row + 1], spread[row + 1, row + 1]
-    return (yy * x * x - 2 * xy * x * y + xx * y * y) / (2 * (xx * yy - xy * xy))
+@compiled(fastmath=ANY_ORDER)
+def _saving(fit: Solution, rows: Floats, path: int) -> float:
+    """The cost that a path saves, by Wald's statistic. It understates one with a neighbour."""
+    x, y, start, stop = fit.gains[path].real, fit.gains[path].imag, 2 * path, len(rows)
+    real, imag = rows[start], rows[start + 1]
+    xx, yy = dot(real, real, start, stop), dot(imag, imag, start, stop)
+    xy = dot(real, imag, start, stop)
+    return (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
 
 
 @compiled
@@ -146,11 +150,10 @@ def _prune(tables: Tables, fit: Solution, thresholds: Floats) -> Solution:
     while len(kept) <= FAILURES:
         if not spend(tables.meter, 10.0 * len(fit.delays) ** 3):
             break
-        spread = covariance(fit, tables.noise)
+        rows = spreads(fit)
         weakest, least = 0, 2.0
         for path in range(1, len(fit.delays)):
-            saving = _significance(fit, spread, path) * tables.noise
-            worth = saving / at_delay(thresholds, fit.delays[path])
+            worth = _saving(fit, rows, path) / at_delay(thresholds, fit.delays[path])
             if worth < least and _distance(tables, kept, fit.delays[path]) > 1e-3:
                 weakest, least = path, worth
         if not weakest:
