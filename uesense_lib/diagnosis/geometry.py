@@ -1,6 +1,6 @@
 """Which mistakes of length are worth a full fix, as the votes and the scene's size say."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -44,26 +44,29 @@ def length_suspects(
     ranges, is_possible = _for_voting(data, ranges), _is_possible(ranges)
     is_among_walls = is_possible and _is_among_walls(ranges)
     as_given = votes.agreement(ranges) if is_possible else -np.inf
-    given = max(as_given, LEAST_NATS) if is_possible else -np.inf
+    to_beat = max(as_given, LEAST_NATS) if is_possible else -np.inf
     if not is_slight:
         named = [(_promise(ranges, each), each) for each in named_suspects(data)]
         named.sort(key=lambda pair: -pair[0])
-        least = max(given + CLOSE_NATS * is_among_walls, named[0][0] - CLOSE_NATS)
+        least = max(to_beat + CLOSE_NATS * is_among_walls, named[0][0] - CLOSE_NATS)
         yield from (suspect for nats, suspect in named[:MOST_TRIED] if nats > least)
-        given = max(given, named[0][0])
+        to_beat = max(to_beat, named[0][0])
     if is_among_walls:
         return  # some number always lines up a few clusters of reflections
+
     fitted = [
-        (_promise(ranges, each), each, make)
-        for each, make in _fitted(data, ranges, is_slight, assumptions)
+        (_promise(ranges, each), each) for each in _fitted(data, ranges, is_slight, assumptions)
     ]
     # Phones, which are what a slight mistake looks like, always leave a number something to gain.
-    least = max(given + CLOSE_NATS * (1 + is_slight), max(each[0] for each in fitted) - CLOSE_NATS)
+    by_chance = CLOSE_NATS * (1 + is_slight)
+    least = max(to_beat + by_chance, max(nats for nats, _ in fitted) - CLOSE_NATS)
     # With few good UEs, the votes estimate a number well but cannot vouch for it.
-    least_hope = max(as_given + CLOSE_NATS / 2 * (1 + is_slight), least - 2 * CLOSE_NATS)
-    for nats, rough, make in fitted:
+    least_hope = max(as_given + by_chance / 2, least - 2 * CLOSE_NATS)
+    for nats, rough in fitted:
         if nats > least or (rough.is_long_shot and nats > least_hope):
-            yield make()._replace(is_long_shot=nats <= least)
+            yield (rough.refined() if rough.refined else rough)._replace(is_long_shot=nats <= least)
+
+    # The fix itself may have moved several UEs to one scale.
     factor = float(np.median(scales := _scales(ranges, fix)))
     if (abs(scales / factor - 1) < votes.STEP).sum() >= ENOUGH_UES and abs(factor - 1) > votes.STEP:
         yield wrong_factor(data, factor)._replace(is_long_shot=True)
@@ -110,28 +113,24 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
 
 def _fitted(
     data: Capture | Ranges, ranges: Ranges, is_slight: bool, assumptions: Assumptions | None
-) -> Iterator[tuple[Suspect, Callable[[], Suspect]]]:
-    """Each suspect as the votes estimate it, and how to make it exact, which may take a fix."""
+) -> Iterator[Suspect]:
+    """Each suspect that has a number or a pairing, as the votes estimate it."""
     least, most = (1 - SLIGHT, 1 + SLIGHT) if is_slight else np.divide(USUAL_REACH, _reach(ranges))
     factor = votes.best_factor(ranges, least, most)
-    yield wrong_factor(data, factor), partial(_refined_factor, data, ranges, factor, assumptions)
+    refined = partial(_refined_factor, data, ranges, factor, assumptions)
+    yield wrong_factor(data, factor)._replace(refined=refined)
     if not _is_possible(ranges):
         return
-    offset_m = votes.best_bs_offset_m(
-        ranges, SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
-    )
-    late = wrong_bs_offset(data, offset_m)._replace(is_long_shot=True)
-    yield late, partial(_refined_offset, data, ranges, offset_m, assumptions)
+    most_m = SLIGHT * votes.typical_m(ranges) if is_slight else np.inf
+    offset_m = votes.best_bs_offset_m(ranges, most_m)
+    refined = partial(_refined_offset, data, ranges, offset_m, assumptions)
+    yield wrong_bs_offset(data, offset_m)._replace(is_long_shot=True, refined=refined)
     if is_slight:
         return
     for at_bs_too in (True, False) if isinstance(data, Ranges) else ():
-        make = partial(
-            wrong_common_offset, votes.best_common_offset_m(ranges, at_bs_too), at_bs_too
-        )
-        yield make(), make
+        yield wrong_common_offset(votes.best_common_offset_m(ranges, at_bs_too), at_bs_too)
     if len(ranges.ue_positions) <= MOST_SHUFFLED:
-        owners = votes.best_owners(ranges)
-        yield wrong_owners(owners), partial(wrong_owners, owners)
+        yield wrong_owners(votes.best_owners(ranges))
 
 
 def _can_vote(ranges: Ranges) -> bool:

@@ -3,10 +3,11 @@
 Each `undo` takes a capture or a table, so it can be previewed on a capture's ranges.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from math import lgamma
+from typing import Any
 
 import numpy as np
 
@@ -100,14 +101,18 @@ def wrong_owners(owners: Ints) -> Suspect:
     )
 
 
-def _position_suspects(data: Capture | Ranges) -> Iterator[Suspect]:
+def _wrong_units(what: str, times: Callable[[float, Any], Any]) -> Iterator[Suspect]:
     for unit, metres in LENGTHS_M.items():
         yield Suspect(
-            f"the positions seem to have the wrong unit, {unit}",
-            "Give them in metres",
-            partial(_with_positions_times, metres),
+            f"the {what} seem to have the wrong unit, {unit}",
+            f"Give the {what} in metres",
+            partial(times, metres),
             f"they were multiplied by {metres:g}, and the results are in metres",
         )
+
+
+def _position_suspects(data: Capture | Ranges) -> Iterator[Suspect]:
+    yield from _wrong_units("positions", _with_positions_times)
     largest = abs(np.vstack([data.bs_position, data.ue_positions])).max(axis=0)
     for column, names in enumerate(("latitude and longitude", "longitude and latitude")):
         if largest[column] <= 90 and largest[1 - column] <= 360:
@@ -147,13 +152,7 @@ def _frame_suspects(data: Capture | Ranges) -> Iterator[Suspect]:
 
 
 def _unit_suspects(table: Ranges) -> Iterator[Suspect]:
-    for unit, metres in LENGTHS_M.items():
-        yield Suspect(
-            f"the ranges seem to have the wrong unit, {unit}",
-            "Give them in metres",
-            partial(_with_ranges_times, metres),
-            f"they were multiplied by {metres:g}",
-        )
+    yield from _wrong_units("ranges", _with_ranges_times)
     yield Suspect(
         "the ranges and the positions seem to have the wrong unit, kilometres",
         "Give both in metres",

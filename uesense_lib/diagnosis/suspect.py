@@ -22,6 +22,7 @@ class Suspect(NamedTuple):
     change: str = ""  # what `undo` does
     doubt: float = NAMED
     is_long_shot: bool = False  # the votes may not back it, and then only a flawless fix can
+    refined: Callable[[], "Suspect"] | None = None  # with its number made exact, which takes a fix
 
     def undone(self, data: Data) -> Data:
         return self.undo(data) if self.undo else data

@@ -1,7 +1,5 @@
 """A fix as text that a person reads."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..records import BS, Capture, Fix, Ranges
@@ -12,6 +10,8 @@ from ..records.text import printable
 __all__ = ["anchor_name", "describe_fix"]
 
 _LONGEST_NAME = 40
+
+Columns = dict[str, list[str]]  # the cells under each title
 
 
 def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
@@ -38,43 +38,39 @@ def anchor_name(data: Capture | Ranges, anchor: int) -> str:
 def _targets(data: Capture | Ranges, fix: Fix) -> str:
     if not len(fix.targets):
         return "No target found."
-    rows = [("target", "x (m)", "y (m)", "95% ellipse, half-axes (m)")]
-    for number, ((x, y), covariance) in enumerate(zip(fix.targets, fix.covariances, strict=True)):
-        ellipse = "unknown"
-        if np.isfinite(covariance).all():
-            minor, major = np.sqrt(ELLIPSE_95 * np.maximum(np.linalg.eigvalsh(covariance), 0))
-            ellipse = f"{major:.2f} by {minor:.2f}"
-        rows.append((str(number), f"{x:z.2f}", f"{y:z.2f}", ellipse))
-    return _aligned(_with_degrees(rows, in_degrees(data, fix.targets)))
+    numbers = {"target": [str(number) for number in range(len(fix.targets))]}
+    ellipses = {"95% ellipse, half-axes (m)": [_ellipse(each) for each in fix.covariances]}
+    return _aligned(numbers | _places(data, fix.targets) | ellipses)
 
 
 def _ues(data: Capture | Ranges, fix: Fix) -> str:
     moved_m = np.linalg.norm(fix.ue_positions - data.ue_positions[:, :2], axis=1)
-    rows = [("UE", "x (m)", "y (m)", "moved (m)", "report trusted")]
-    for ue, (x, y) in enumerate(fix.ue_positions):
-        name = anchor_name(data, ue)
-        trusted = "yes" if fix.ue_trusted[ue] else "no"
-        rows.append((name, f"{x:z.2f}", f"{y:z.2f}", f"{moved_m[ue]:.2f}", trusted))
-    return _aligned(_with_degrees(rows, in_degrees(data, fix.ue_positions)))
+    names = {"UE": [anchor_name(data, ue) for ue in range(len(moved_m))]}
+    verdicts = {
+        "moved (m)": [f"{each:.2f}" for each in moved_m],
+        "report trusted": ["yes" if each else "no" for each in fix.ue_trusted],
+    }
+    return _aligned(names | _places(data, fix.ue_positions) | verdicts)
 
 
-def _with_degrees(rows: Sequence[Sequence[str]], degrees: Floats | None) -> Sequence[Sequence[str]]:
-    """The rows, whose second and third cells are x and y, with latitude and longitude after."""
-    if degrees is None:
-        return rows
-    header, *body = rows
-    return [
-        (header[0], "east (m)", "north (m)", "latitude", "longitude", *header[3:]),
-        *(
-            (*row[:3], f"{latitude:z.7f}", f"{longitude:z.7f}", *row[3:])
-            for row, (latitude, longitude) in zip(body, degrees, strict=True)
-        ),
-    ]
+def _ellipse(covariance: Floats) -> str:
+    if not np.isfinite(covariance).all():
+        return "unknown"
+    minor, major = np.sqrt(ELLIPSE_95 * np.maximum(np.linalg.eigvalsh(covariance), 0))
+    return f"{major:.2f} by {minor:.2f}"
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+def _places(data: Capture | Ranges, points: Floats) -> Columns:
+    x, y = ([f"{metres:z.2f}" for metres in axis] for axis in points.T)
+    if (degrees := in_degrees(data, points)) is None:
+        return {"x (m)": x, "y (m)": y}
+    latitude, longitude = ([f"{angle:z.7f}" for angle in axis] for axis in degrees.T)
+    return {"east (m)": x, "north (m)": y, "latitude": latitude, "longitude": longitude}
+
+
+def _aligned(columns: Columns) -> str:
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
     return "\n".join(
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for name, *cells in rows
+        for name, *cells in [columns, *zip(*columns.values(), strict=True)]
     )
