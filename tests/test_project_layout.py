@@ -19,25 +19,37 @@ import uesense_lib
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+SOURCES = sorted((ROOT / "uesense_lib").rglob("*.py"))
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 EDGES = {"plots", "cli"}
-MUST_NOT_IMPORT = {
-    "ranging": {"locating", "simulate", "study", "files", *EDGES},
-    "locating": {"simulate", "study", "files", *EDGES},
-    "simulate": {"locating", "study", *EDGES},
-    "files": {"ranging", "locating", "simulate", "study", *EDGES},
-    "runner": {"study", *EDGES},
-    "study": EDGES,
-    "plots": {"cli"},
-    "cli": set(),
-    "__main__": set(),
+# Each part may import those that it lists, and whatever they may.
+USES = {
+    "runtime": [],
+    "records": ["runtime"],
+    "files": ["records"],
+    "ranging": ["records"],
+    "locating": ["records"],
+    "diagnosis": ["ranging", "locating"],
+    "pipeline": ["diagnosis"],
+    "simulate": ["ranging"],
+    "runner": ["files", "simulate", "__version__"],
+    "study": ["pipeline", "runner"],
+    "plots": ["study"],
+    "cli": ["plots"],
+    "__init__": ["aliases", "files", "pipeline"],
+    "__main__": ["cli"],
 }
+SAVING = ("records", "uesense_lib.files.captures.storing.save_capture")  # the one way back
+
+
+def below(part):
+    return {part}.union(*map(below, USES.get(part, [])))
 
 
 def imports():
     """(the part of the library, a module that it imports when it runs), also inside functions."""
-    for path in (ROOT / "uesense_lib").rglob("*.py"):
+    for path in SOURCES:
         package = ".".join(path.parent.relative_to(ROOT).parts)
         part = path.relative_to(ROOT).with_suffix("").parts[1]
         tree = ast.parse(path.read_bytes())
@@ -51,20 +63,31 @@ def imports():
 
 
 def test_imports_run_one_way():
-    found = set(imports())
+    found = set(imports()) - {SAVING}
     own = {(part, name.split(".")[1]) for part, name in found if name.startswith("uesense_lib.")}
     assert ("study", "simulate") in own
-    assert not {
-        (a, b) for a, b in own if b in MUST_NOT_IMPORT.get(a, {"simulate", "study", *EDGES})
-    }
+    assert not {(part, used) for part, used in own if used not in below(part)}
     assert {part for part, name in found if name.startswith(("matplotlib", "seaborn"))} <= EDGES
 
 
+def test_no_estimator_can_see_the_truth():
+    assert not below("pipeline") & {"simulate", "study"}
+
+
 def test_importing_the_library_loads_nothing_heavy():
-    code = "import sys, uesense_lib.cli, uesense_lib.cli.run; print(*sys.modules)"
+    code = "import sys, uesense_lib.cli.localize, uesense_lib.cli.run; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "uesense_lib" in loaded
-    assert not loaded & {"matplotlib", "cvxpy", "dask", "distributed", "pandas", "pydantic"}
+    heavy = {"matplotlib", "numba", "cvxpy", "dask", "distributed", "pandas", "pydantic"}
+    assert not loaded & heavy
+
+
+def test_numba_is_used_only_through_its_documented_interfaces():
+    used = {name for _, name in imports() if name.partition(".")[0] == "numba"}
+    assert used <= {"numba", "numba.core.event", "numba.extending.typeof_impl"}
+    assert not [
+        path for path in SOURCES if re.search(r"\b_nrt\b|numba\._", path.read_text("utf-8"))
+    ]
 
 
 def test_every_imported_package_is_a_declared_dependency():

@@ -16,6 +16,8 @@ from ..records.basics import Complexes, Floats, InputError
 from ..runtime.effort import Meter, new_meter, spend
 from ..runtime.status import working_on
 
+__all__ = ["lasso", "threshold_factor"]
+
 DYNAMIC_RANGE = 1e-6  # 120 dB; without noise, rounding errors would otherwise count as paths
 TOLERANCE = 1e-7  # of lambda, for the last change of any tap
 MOST_ITERATIONS = 500

@@ -17,6 +17,8 @@ from ..runtime.effort import new_meter
 from .lasso import MOST_WORK, estimate_channel, unambiguous_taps
 from .pilots import downlink_pilots
 
+__all__ = ["downlink_taps", "tap_ranges", "uplink_taps"]
+
 # False-alarm probabilities per link. In the uplink a false range only loosens the gamma test,
 # while a missed one removes a good UE.
 DOWNLINK_FALSE_ALARM = 1e-4
