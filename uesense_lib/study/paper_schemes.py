@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..locating.paper import Tuning
-from ..locating.paper.algorithm import Solution, solve, solve_with_all_ues
+from ..locating.paper.algorithm import Placement, solve, solve_with_all_ues
 from ..locating.paper.fit import fit_target
 from ..locating.paper.problem import RangeSets, anchor_table, pose
 from ..records import BS, Ranges
@@ -115,7 +115,7 @@ def _passive_problem(ranges: Ranges, tuning: Tuning) -> RangeSets:
     return problem
 
 
-def _answer(solution: Solution, ranges: Ranges) -> Answer:
+def _answer(solution: Placement, ranges: Ranges) -> Answer:
     hypotheses = int(solution.hypotheses)
     counters = {
         "hypotheses": hypotheses,

@@ -24,7 +24,7 @@ from .search import WIDENING, best_choice, count_options, select_exhaustively, s
 __all__ = ["select", "solve_with_all_ues"]
 
 
-class Solution(NamedTuple):
+class Placement(NamedTuple):
     """A row for each BS range, farthest first. A target that could not be placed is NaN."""
 
     choices: Ints  # (K, 1 + M) the echo taken at each anchor, or UNUSED
@@ -45,22 +45,22 @@ class Step(NamedTuple):
     residual: float  # of the check
 
 
-def solve(problem: RangeSets) -> Solution:
+def solve(problem: RangeSets) -> Placement:
     """Phase II: the gamma test where there are uplink ranges, then Algorithm 1 or 2."""
     problem = narrow(_metered(problem))
     targets, ues = len(problem.tables), _ues_heard(problem)
     if targets == 0 or ues < 2:
-        return _solution(problem, _no_choices(problem))
+        return _placement(problem, _no_choices(problem))
     if problem.tables.shape[2] ** ues * targets * ues**2 > MOST_FITS or targets > MOST_TARGETS:
         echoes = (~np.isnan(problem.tables[:, 1:])).sum(axis=2).max(axis=0)
         refuse_if_too_large(targets, echoes.tolist())
     return _locate_one(problem) if targets == 1 else _locate_many(problem, ues)
 
 
-def solve_with_all_ues(problem: RangeSets) -> Solution:
+def solve_with_all_ues(problem: RangeSets) -> Placement:
     """No UE selection: (P6) on every anchor. This is Benchmark II, or I-S for one target."""
     problem, everyone = _metered(problem), np.ones(len(problem.anchors), bool)
-    return _solution(problem, _place_rest(problem, everyone, _no_choices(problem)))
+    return _placement(problem, _place_rest(problem, everyone, _no_choices(problem)))
 
 
 def narrow(problem: RangeSets) -> RangeSets:
@@ -98,7 +98,7 @@ def check_step(problem: RangeSets, target: int, choice: Ints) -> Step:
     return Step(used, choices, residual)
 
 
-def _locate_one(problem: RangeSets) -> Solution:
+def _locate_one(problem: RangeSets) -> Placement:
     """Algorithm 1. A false echo makes it a search again; one echo a UE needs no limit."""
     tuning, table = problem.tuning, problem.tables[0]
     hypotheses, residual = count_options(table)[0], math.inf
@@ -109,10 +109,10 @@ def _locate_one(problem: RangeSets) -> Solution:
             problem.anchors, table, tuning.least_gain_m2, math.inf, tuning.literal, problem.meter
         )
         refuse_if_spent(problem.meter)
-    return _solution(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
+    return _placement(problem, choice[None], residual <= tuning.gate_m2, hypotheses)
 
 
-def _locate_many(problem: RangeSets, ues: int) -> Solution:
+def _locate_many(problem: RangeSets, ues: int) -> Placement:
     tuning, check, targets = problem.tuning, _check_of(problem), len(problem.tables)
     # Two UEs fit almost anything, so the amended check does not pass them when more were heard.
     fewest = 1 + (min(ues, 3) if check == "all" else 2)
@@ -127,12 +127,12 @@ def _locate_many(problem: RangeSets, ues: int) -> Solution:
         step = check_step(problem, target, choice)
         enough = np.count_nonzero(step.anchors_used) >= fewest
         if enough and step.residual <= tuning.check_m2:
-            return _solution(problem, _completed(problem, step), True, hypotheses)
+            return _placement(problem, _completed(problem, step), True, hypotheses)
         failed.append(((not enough or step.residual > tuning.gate_m2, step.residual), step))
     if not failed:
         return solve_with_all_ues(problem)._replace(verified=False, hypotheses=hypotheses)
     best = min(failed, key=lambda ranked: ranked[0])[1]
-    return _solution(problem, _completed(problem, best), False, hypotheses)
+    return _placement(problem, _completed(problem, best), False, hypotheses)
 
 
 def _completed(problem: RangeSets, step: Step) -> Ints:
@@ -185,8 +185,8 @@ def _no_choices(problem: RangeSets) -> Ints:
     return np.full(problem.tables.shape[:2], UNUSED)
 
 
-def _solution(
+def _placement(
     problem: RangeSets, choices: Ints, verified: bool = True, hypotheses: float = 0
-) -> Solution:
+) -> Placement:
     fits = fit_all(problem.anchors, problem.tables, choices)
-    return Solution(choices, fits[:, :2], fits[:, 2], bool(verified), hypotheses)
+    return Placement(choices, fits[:, :2], fits[:, 2], bool(verified), hypotheses)

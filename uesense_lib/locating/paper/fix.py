@@ -6,7 +6,7 @@ from ...records import Fix, Ranges
 from ...records.basics import Bools, Floats
 from ...records.measurement import OWN, predict
 from ...runtime.status import working_on
-from .algorithm import Solution, solve
+from .algorithm import Placement, solve
 from .fit import HEIGHT, WEIGHT
 from .problem import GOOD_GPS_M, RangeSets, SearchTooLarge, Tuning, pose
 from .pruning import UNUSED
@@ -63,7 +63,7 @@ def _covariance(problem: RangeSets, position: Floats, used: Bools) -> Floats:
     return gain * variances @ gain.T
 
 
-def _warnings(problem: RangeSets, solution: Solution) -> list[str]:
+def _warnings(problem: RangeSets, solution: Placement) -> list[str]:
     placed, warnings = solution.choices[:, 0] != UNUSED, []
     if not placed.all():
         lost = ", ".join(f"{range_m:.2f}" for range_m in problem.tables[~placed, 0, 0])
