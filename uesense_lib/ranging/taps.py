@@ -15,7 +15,6 @@ from ..records.checks import MIN_SUBCARRIERS
 from ..runtime.compiling import compiled
 from ..runtime.effort import new_meter
 from .lasso import MOST_WORK, estimate_channel, unambiguous_taps
-from .pilots import downlink_pilots
 
 __all__ = ["downlink_taps", "tap_ranges", "uplink_taps"]
 
@@ -187,8 +186,7 @@ def _echoes(
 
 def _downlink_taps(responses: list[Complexes], capture: Capture) -> Taps:
     subcarriers = len(capture.bs_response)
-    if (pilots := downlink_pilots(capture)) is None:
-        pilots = np.ones(subcarriers, complex)
+    pilots = np.ones(subcarriers, complex) if capture.pilots is None else capture.pilots
     if capture.bs_delay_s:
         turns = np.arange(subcarriers) * capture.subcarrier_spacing_hz * capture.bs_delay_s
         responses = [responses[0] * np.exp(2j * np.pi * turns), *responses[1:]]

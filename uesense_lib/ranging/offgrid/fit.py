@@ -5,22 +5,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from ...records.basics import Bools, Complexes, Floats, Ints
 from ...runtime.effort import new_meter, ran_out
 from ...runtime.interrupts import uninterrupted
 from .band import Band, Template
-from .floor import (
+from .floor import MAIN_LOBE, doubt_at, held_floor, mirrored_floor
+from .solver.newton import Tables, delay_covariance, residual_of
+from .solver.peaks import (
     LOCAL_TAPS,
-    MAIN_LOBE,
-    doubt_at,
+    dominant_delay,
+    find_peaks,
     local_floor,
-    local_medians,
-    mirrored_floor,
+    noise_level,
+    subtract_reference,
+    summit,
 )
-from .solver.newton import Tables, spreads
-from .solver.peaks import dominant_delay, find_peaks, noise_level, subtract_reference, summit
 from .solver.pursuit import grow
 from .solver.sums import add_paths, interpolate, normalize
 
@@ -52,7 +53,7 @@ class LinkFit:
     gains: Complexes  # (K,) at the band's centre
     covariance: Floats  # (K, K) of the delays, under the white noise
     noise: float  # the white noise's variance
-    floor: Floats  # (taps,) the variance of all that is no path, from `origin` on
+    floor: Floats  # the variance of all that is no path, by tap from `origin`; (1,) if level
     is_full: bool  # the search stopped at its limit on paths or on work
     is_phase_only: bool = False  # see `filters`
 
@@ -138,9 +139,7 @@ def fit_link(
         # Paths fitted to something diffuse lower its level, which lets in more of them.
         # So fit again, and hold the floor at the level that was there before any.
         before = fit.residual if band.is_copying else start.rest  # an unfitted copy looks diffuse
-        profile = band.tapered_profile(band.path.values, before)
-        held = maximum_filter1d(local_medians(band, profile, fit.noise), LOCAL_TAPS, mode="wrap")
-        fit = _pursue(start, *options, held=held)
+        fit = _pursue(start, *options, held=held_floor(band, before, fit.noise))
     is_silent = len(fit.delays) == 1 and abs(start.gain) ** 2 < band.threshold * fit.noise
     return None if is_silent else fit
 
@@ -180,7 +179,7 @@ def _pursue(
     def levels(residual: Complexes, profile: Floats, paths: int) -> tuple[float, Floats]:
         share_left = max(1 - 1.5 * paths / band.pilot_count, 0.1)  # a path absorbs 1.5 subcarriers
         noise = max(noise_level(profile) / share_left, lowest_noise)
-        floor = local_floor(band, profile, noise)
+        floor = local_floor(profile, band.taps, noise)
         if lead is not None:
             nearest = round(lead) + MAIN_LOBE
             floor = np.maximum(floor, mirrored_floor(band, reference, residual, noise, nearest))
@@ -192,7 +191,7 @@ def _pursue(
     series = (reference.series, band.path.series)
     profile = band.profile_of(by_path)
     noise, floor = levels(rest, profile, 0)
-    peaks, _ = find_peaks(profile, band.threshold / 2 * floor, most)
+    peaks, _ = find_peaks(profile, band.taps, floor, band.threshold / 2, most)
     cost, room, meter = np.inf, len(delays) + PATHS_A_PEAK, new_meter(MOST_WORK)
     for rounds in range(1, MOST_ROUNDS + 1):
         share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
@@ -201,14 +200,11 @@ def _pursue(
         # The first profile blurs close paths into one peak. They wait for a sharp profile.
         room = min(most, room + len(peaks) * (PATHS_A_PEAK if rounds > 1 else 1))
         fit = grow(tables, delays, peaks, band.threshold * floor, room)
-        residual = rest.copy()
-        subtracted, moved = np.array([0, fit.delays[0]]), np.array([gain, -fit.gains[0]])
-        add_paths(residual, reference.values, band.omega, subtracted, moved)
-        add_paths(residual, band.path.values, band.omega, fit.delays[1:], -fit.gains[1:])
+        residual = residual_of(fit, rest, gain, reference.values, band.path.values, band.omega)
         profile = band.sharp_profile(residual)
         before = floor
         noise, floor = levels(residual, profile, len(fit.delays))
-        peaks, heights = find_peaks(profile, HALF_TAP_LOSS * band.threshold * floor, most)
+        peaks, heights = find_peaks(profile, band.taps, floor, HALF_TAP_LOSS * band.threshold, most)
         peaks = peaks[heights >= ABOVE_SIDELOBES * heights[:1]]
 
         is_steady = 0.8 < noise / tables.noise < 1.25
@@ -221,8 +217,7 @@ def _pursue(
         if rounds >= PATIENCE and floor.max() > max(noise, before.max() / 2):
             break
         delays, cost = fit.delays, fit.cost
-    of_delays = spreads(fit)[2 * len(fit.delays) :]
-    paths = (fit.delays, fit.gains, noise / 2 * of_delays @ of_delays.T)
+    paths = (fit.delays, fit.gains, delay_covariance(fit, noise))
     return LinkFit(
         band, reference, amplitude, origin, rest_energy, residual, *paths, noise, floor, is_full
     )

@@ -12,32 +12,19 @@ from scipy.ndimage import maximum_filter1d
 
 from ...records.basics import Complexes, Floats
 from .band import Band, Template
-from .solver.peaks import local_levels
+from .solver.peaks import LOCAL_RAISED, LOCAL_TAPS, local_levels
 
-LOCAL_TAPS = 32  # the window of a local median
-LOCAL_RAISED = 2.0  # times the white noise, which chance seldom gives in that window
-MIRROR_TAPS = 7  # the same two for the level at a mirrored delay
-MIRROR_RAISED = 6.0
+MIRROR_TAPS = 7  # the window of the level at a mirrored delay
+MIRROR_RAISED = 6.0  # times the white noise, which chance seldom gives in that window
 DOUBT = 3.0
 MAIN_LOBE = 3  # taps: how far a path's own peak reaches in a tapered profile
 
 
-def local_medians(band: Band, profile: Floats, noise: float) -> Floats:
-    """The level that the median round each tap implies, where that is raised; else zero."""
-    return local_levels(profile, band.taps, LOCAL_TAPS, 0.5, LOCAL_RAISED * noise)
-
-
-def local_floor(band: Band, profile: Floats, noise: float) -> Floats:
-    """The floor that a profile shows, with its strongest path at tap 0.
-
-    Real paths can crowd a window too, until they have been fitted. So a raised median counts only
-    if it is there on both sides of tap 0. Elsewhere a window twice as wide must be nearly full.
-    """
-    medians = local_medians(band, profile, noise)
-    if np.count_nonzero(medians) < LOCAL_TAPS // 2:  # no more than a strong path's own skirt
-        return np.full(band.taps, noise)
-    quartiles = local_levels(profile, band.taps, 2 * LOCAL_TAPS, 0.25, LOCAL_RAISED * noise)
-    return np.maximum(np.minimum(medians, medians[::-1]), quartiles).clip(noise)
+def held_floor(band: Band, values: Complexes, noise: float) -> Floats:
+    """The highest raised median near each tap of these values' profile; else zero."""
+    profile = band.tapered_profile(band.path.values, values)
+    medians = local_levels(profile, band.taps, LOCAL_TAPS, 0.5, LOCAL_RAISED * noise)
+    return maximum_filter1d(medians, LOCAL_TAPS, mode="wrap")
 
 
 def mirrored_floor(

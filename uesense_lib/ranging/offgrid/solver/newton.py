@@ -15,7 +15,7 @@ import numpy as np
 from ....records.basics import Complexes, Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import Meter, spend
-from .sums import ANY_ORDER, autocorrelation_change, interpolate
+from .sums import ANY_ORDER, add_delayed, autocorrelation_change, interpolate
 
 START = np.int64(0)  # typed, or numba would compile its callees once more for the literal 0
 ROUNDING = 1e-13  # of the tables, relative
@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     meter: Meter
 
 
-class Solution(NamedTuple):
+class PathModel(NamedTuple):
     delays: Floats
     gains: Complexes
     cost: float  # the residual's energy, up to a constant
@@ -125,7 +125,7 @@ def _correlations(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes,
 
 
 @compiled
-def fit_gains(tables: Tables, delays: Floats) -> Solution:
+def fit_gains(tables: Tables, delays: Floats) -> PathModel:
     """The best gains for these delays, and the linearization about them.
 
     Two weak priors keep the matrix regular: no gain is far above the whole link's amplitude, and
@@ -166,11 +166,11 @@ def fit_gains(tables: Tables, delays: Floats) -> Solution:
         gradient[first + i] = (gain * data[i, 1]).real
     _factorize(factor, first, 3 * count)
     substitute(factor, gradient, first, 3 * count)
-    return Solution(delays, gains, cost, factor, gradient)
+    return PathModel(delays, gains, cost, factor, gradient)
 
 
 @compiled(fastmath=ANY_ORDER)
-def _damped_step(fit: Solution, damping: float) -> tuple[Floats, float]:
+def _damped_step(fit: PathModel, damping: float) -> tuple[Floats, float]:
     """The delays after a Levenberg-Marquardt step, and the gain in cost that it promises."""
     count = len(fit.delays)
     first = 2 * count
@@ -192,7 +192,7 @@ def _damped_step(fit: Solution, damping: float) -> tuple[Floats, float]:
 
 
 @compiled
-def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> Solution:
+def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> PathModel:
     """Take damped Gauss-Newton steps from `delays` until one promises less than `tolerance`."""
     fit = fit_gains(tables, delays)
     damping = 1e-5
@@ -209,10 +209,38 @@ def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> Sol
 
 
 @compiled
-def spreads(fit: Solution) -> Floats:
+def spreads(fit: PathModel) -> Floats:
     """A row for each unknown. Two rows' product, times half the noise, is their covariance."""
     rows = np.zeros(fit.factor.shape)
     for row in range(len(rows)):
         rows[row, row] = 1
         substitute(fit.factor, rows[row], row, len(rows))
     return rows
+
+
+@compiled(fastmath=ANY_ORDER)
+def delay_covariance(fit: PathModel, noise: float) -> Floats:
+    """(K, K): the delays' part of the inverse Fisher information."""
+    rows, count = spreads(fit), len(fit.delays)
+    covariance, first = np.empty((count, count)), 2 * count
+    for i in range(count):
+        for j in range(count):
+            covariance[i, j] = noise / 2 * dot(rows[first + i], rows[first + j], first, 3 * count)
+    return covariance
+
+
+@compiled
+def residual_of(
+    fit: PathModel,
+    rest: Complexes,
+    gain: complex,
+    reference: Complexes,
+    path: Complexes,
+    omega: Floats,
+) -> Complexes:
+    """What `fit` leaves on each subcarrier. `rest` is the link less `gain` times its reference."""
+    residual = rest.copy()
+    add_delayed(residual, reference, omega, 0.0, gain)
+    for i in range(len(fit.delays)):
+        add_delayed(residual, path if i else reference, omega, fit.delays[i], -fit.gains[i])
+    return residual

@@ -8,6 +8,8 @@ from .sums import ANY_ORDER, add_delayed, correlate
 
 CLIP = 4.0  # cells above this many noise variances count as signal
 CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit mean
+LOCAL_TAPS = np.int64(32)  # the window of a local median
+LOCAL_RAISED = 2.0  # times the white noise, which chance seldom gives in that window
 
 
 @compiled
@@ -74,6 +76,23 @@ def local_levels(profile: Floats, taps: int, window: int, share: float, lowest: 
 
 
 @compiled
+def local_floor(profile: Floats, taps: int, noise: float) -> Floats:
+    """The floor, by tap, of a profile whose strongest path is at tap 0. One entry if it is level.
+
+    Real paths can crowd a window too, until they have been fitted. So a raised median counts only
+    if it is there on both sides of tap 0. Elsewhere a window twice as wide must be nearly full.
+    """
+    medians = local_levels(profile, taps, LOCAL_TAPS, 0.5, LOCAL_RAISED * noise)
+    if _count_over(medians, 0.0) >= LOCAL_TAPS // 2:  # more than a strong path's own skirt
+        floor = local_levels(profile, taps, 2 * LOCAL_TAPS, 0.25, LOCAL_RAISED * noise)
+        for tap in range(taps):
+            floor[tap] = max(floor[tap], min(medians[tap], medians[taps - 1 - tap]), noise)
+        if _count_over(floor, noise):
+            return floor
+    return np.full(1, noise)
+
+
+@compiled
 def at_delay(by_tap: Floats, delay: float) -> float:
     """The entry for the tap nearest to `delay`, round the delay axis."""
     return by_tap[int(np.floor(delay + 0.5)) % len(by_tap)]
@@ -90,14 +109,15 @@ def summit(profile: Floats, cell: int) -> float:
 
 
 @compiled
-def find_peaks(profile: Floats, lowest: Floats, most: int) -> tuple[Floats, Floats]:
-    """The delays and heights of the `most` highest local maxima above `lowest` (by tap)."""
+def find_peaks(
+    profile: Floats, taps: int, floor: Floats, factor: float, most: int
+) -> tuple[Floats, Floats]:
+    """The delays and heights of the `most` highest local maxima that are `factor` over `floor`."""
     delays, heights = np.empty(most + 1), np.empty(most + 1)
-    size, taps, count = len(profile), len(lowest), 0
-    least = lowest.min()
+    size, count, least = len(profile), 0, factor * floor.min()
     for cell in range(size):
         height = profile[cell]
-        is_high = height > least and height > at_delay(lowest, cell * taps / size)
+        is_high = height > least and height > factor * at_delay(floor, cell * taps / size)
         if is_high and profile[cell - 1] < height >= profile[(cell + 1) % size]:
             place = count
             while place and heights[place - 1] < height:

@@ -5,7 +5,7 @@ import numpy as np
 from ....records.basics import Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .newton import START, Solution, Tables, dot, overlaps, refine, spreads, substitute
+from .newton import START, PathModel, Tables, dot, overlaps, refine, spreads, substitute
 from .peaks import at_delay
 from .sums import ANY_ORDER
 
@@ -23,7 +23,7 @@ FAILURES = 3  # attempts in vain before dropping is given up
 
 
 @compiled
-def _promise(tables: Tables, fit: Solution, delay: float) -> float:
+def _promise(tables: Tables, fit: PathModel, delay: float) -> float:
     """The cost that a new path at `delay` would save, with all others free to give way.
 
     Beside a fitted path this is far more than the residual's peak shows, because that path has
@@ -83,7 +83,7 @@ def _price(tables: Tables, others: Floats, delay: float, thresholds: Floats) -> 
 
 @compiled
 def _next_batch(
-    tables: Tables, fit: Solution, peaks: Floats, probes: int, thresholds: Floats, most: int
+    tables: Tables, fit: PathModel, peaks: Floats, probes: int, thresholds: Floats, most: int
 ) -> tuple[Floats, float]:
     """The delays with the most promising places appended, best first, and the best's promise.
 
@@ -111,7 +111,7 @@ def _next_batch(
 
 
 @compiled
-def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most: int) -> Solution:
+def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most: int) -> PathModel:
     """Add paths at `peaks` and beside fitted paths, up to `most` in all, and then prune.
 
     A path must save the cost that `thresholds` asks at its tap. Strong ones go first, so that a
@@ -134,7 +134,7 @@ def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most
 
 
 @compiled(fastmath=ANY_ORDER)
-def _saving(fit: Solution, rows: Floats, path: int) -> float:
+def _saving(fit: PathModel, rows: Floats, path: int) -> float:
     """The cost that a path saves, by Wald's statistic. It understates one with a neighbour."""
     x, y, start, stop = fit.gains[path].real, fit.gains[path].imag, 2 * path, len(rows)
     real, imag = rows[start], rows[start + 1]
@@ -144,7 +144,7 @@ def _saving(fit: Solution, rows: Floats, path: int) -> float:
 
 
 @compiled
-def _prune(tables: Tables, fit: Solution, thresholds: Floats) -> Solution:
+def _prune(tables: Tables, fit: PathModel, thresholds: Floats) -> PathModel:
     """Drop each doubtful path whose loss costs less than its threshold once the others moved."""
     kept = np.empty(0)
     while len(kept) <= FAILURES:
