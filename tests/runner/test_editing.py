@@ -72,6 +72,7 @@ HIDDEN = {
     "sys.modules": "import own_module\ndef value(): return sys.modules['own_module'].VALUE",
     "environment": "os.environ['OWN_GAIN'] = 'EDIT'\nvalue = lambda: int(os.environ['OWN_GAIN'])",
     "file": "def value():\n with open('value.txt') as file: return int(file.read())",
+    "folder": "os.makedirs('zEDIT', exist_ok=True)\nvalue = lambda: int(max(os.listdir())[1:])",
     "lock": "import threading\nLOCK = threading.Lock()\ndef value(): return LOCK and EDIT",
 }
 # Trial 0 is the same whatever the value, so it cannot be what gives the edit away.

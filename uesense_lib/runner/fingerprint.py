@@ -5,6 +5,7 @@ function that can be imported. So the user's own functions, classes and modules 
 with all that they use, and installed ones stand as name and version.
 """
 
+import builtins
 import dis
 import hashlib
 import io
@@ -28,7 +29,10 @@ LOOKS_UP = re.compile(
     "globals|__globals__|f_globals|__main__|get_ipython|eval|exec|environ|getenv"
     "|__import__|import_module|exec_module|modules|reload|run_path"
 )
-READS_FILES = re.compile(r"open|load|loadtxt|loadmat|read_\w+|fromfile|genfromtxt|memmap|File")
+READS_FILES = re.compile(
+    r"(open|load|read)(_\w+)?|loadtxt|loadmat|imread|fromfile|genfromtxt|memmap|\w*File"
+    "|listdir|iterdir|r?glob|check_output|Popen|traced_capture"
+)
 BOOKKEEPING = re.compile(r"__\w+__|_abc_impl")
 
 
@@ -81,7 +85,7 @@ class Fingerprint(cloudpickle.Pickler):
 
     def _used_by(self, function: FunctionType) -> list[Any]:
         """The globals that a function reads and the modules that it imports."""
-        used, namespace = [], function.__builtins__ | function.__globals__
+        used, namespace = [], vars(builtins) | function.__globals__
         steps = list(_instructions(function.__code__))
         for place, step in enumerate(steps):
             name = step.argval if step.opcode in dis.hasname else ""
