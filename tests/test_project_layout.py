@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -88,6 +89,16 @@ def test_numba_is_used_only_through_its_documented_interfaces():
     assert not [
         path for path in SOURCES if re.search(r"\b_nrt\b|numba\._", path.read_text("utf-8"))
     ]
+
+
+def test_no_class_name_means_two_things():
+    names = Counter(
+        name
+        for path in SOURCES
+        for name in re.findall(r"^class ([A-Z]\w*)", path.read_text("utf-8"), re.M)
+    )
+    assert "Capture" in names
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_every_imported_package_is_a_declared_dependency():

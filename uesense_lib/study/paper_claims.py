@@ -111,7 +111,7 @@ CLAIMS = [
 ]
 
 
-class Finding(NamedTuple):
+class Outcome(NamedTuple):
     """What one variant of the experiment says of a claim."""
 
     condition: str | None  # "" if it holds everywhere, the range where it does, or None
@@ -128,7 +128,7 @@ def claims_table(tables: Tables) -> pd.DataFrame:
     rows = []
     for claim in CLAIMS:
         axis, variants = figures[claim.figure]
-        found = {name: _finding(claim, variant, axis) for name, variant in variants.items()}
+        found = {name: _outcome(claim, variant, axis) for name, variant in variants.items()}
         evidence = "; ".join(f"{name}: {each.evidence}" for name, each in found.items())
         rows.append((claim.figure, claim.words, _test(claim), _verdict(found), evidence))
     return pd.DataFrame(rows, columns=["figure", "claim", "test", "verdict", "evidence"])
@@ -171,7 +171,7 @@ def _sto_variants(table: pd.DataFrame) -> dict[str, Tables]:
     return variants
 
 
-def _finding(claim: Claim, variant: Tables, axis: str) -> Finding:
+def _outcome(claim: Claim, variant: Tables, axis: str) -> Outcome:
     """Whether the claim holds at every point of the figure, or at some only."""
     sides = claim.lesser, claim.greater
     curves = {side: claim.measure(variant[side]) for side in sides if isinstance(side, str)}
@@ -185,7 +185,7 @@ def _finding(claim: Claim, variant: Tables, axis: str) -> Finding:
     condition = "" if shown.all() else None
     if shown.any() and refuted.any():
         condition = f"{axis} = {', '.join(f'{value:g}' for value in x[shown])}"
-    return Finding(condition, bool(refuted.any()), " against ".join(map(str, curves.values())))
+    return Outcome(condition, bool(refuted.any()), " against ".join(map(str, curves.values())))
 
 
 def _test(claim: Claim) -> str:
@@ -196,7 +196,7 @@ def _test(claim: Claim) -> str:
     return claim.test or ("under half" if claim.share == 0.5 else "at every K")
 
 
-def _verdict(found: dict[str, Finding]) -> str:
+def _verdict(found: dict[str, Outcome]) -> str:
     """A claim holds outright only if it does at every point of every variant."""
     conditions = {name: one.condition for name, one in found.items() if one.condition is not None}
     if not conditions:
