@@ -267,6 +267,26 @@ def test_dense_clutter_is_subtracted(rng, noise_level):
     assert excess(link, background) == near(DELAYS)
 
 
+def test_a_weak_first_arrival_is_found_ahead_of_many_stronger_paths(rng):
+    later = zip(np.arange(5, 125, 3) + rng.random(40), rng.uniform(64, 70, 40), strict=True)
+    clutter = channel([(0, 58), *later], rng)
+    link = shifted(clutter + channel(ECHOES, rng), 8.3) + noise(rng)
+    assert excess(link, clutter + noise(rng)) == near(DELAYS)
+
+
+def test_sharp_echoes_are_not_fitted_again_as_copies_of_the_background(rng, monkeypatch):
+    monkeypatch.delattr("uesense_lib.ranging.offgrid.echoes.shaped_band")
+    clutter = dense_clutter(rng)
+    link = clutter + channel(ECHOES, rng) + noise(rng)
+    assert excess(link, clutter + noise(rng)) == near(DELAYS)
+
+
+def test_echoes_that_went_through_the_background_s_room_are_one_row_each(rng):
+    clutter = channel([(0, 85), (3.4, 80), (9.1, 78)], rng)
+    link = clutter + sum(0.01 * shifted(clutter, delay) for delay in DELAYS) + noise(rng)
+    assert excess(link, clutter + noise(rng)) == near(DELAYS)
+
+
 def test_clutter_and_leakage_are_subtracted_at_the_bs(rng):
     clutter = dense_clutter(rng)
     link = clutter + channel([(0, 70), *ECHOES], rng) + noise(rng)

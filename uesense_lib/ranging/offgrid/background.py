@@ -6,13 +6,35 @@ from scipy import fft
 from ...records.basics import Bools, Complexes
 from .band import Band
 from .fit import LinkFit, fit_link
-from .solver.peaks import noise_level, summit
+from .solver.peaks import find_peaks, noise_level, summit
 from .solver.sums import interpolate, normalize, squared
 
+MOST_STATIC_PATHS = 24
+WEAKEST_STATIC = 3e-5  # of a background's energy
+OVER_SIDELOBES = 0.01  # of a tapered profile's highest peak
 FEW_PATHS = 4
 LARGEST_CHANGE = 0.02  # of a link's energy: beyond it the alignment is in doubt
 SAME_PATH = 0.1  # taps
 LEAST_CHANGE = 9.0  # in variances of both measurements' noise together
+
+
+def fit_background(band: Band, background: Complexes) -> LinkFit | None:
+    """A background's strongest paths, and its earliest. None if it is silent.
+
+    It is subtracted as measured, so its paths serve only for its first arrival and its walls.
+    """
+    fit = fit_link(band, background, most=MOST_STATIC_PATHS, weakest=WEAKEST_STATIC)
+    if fit is None or not fit.is_full:
+        return fit
+    left = band.tapered_profile(fit.residual)
+    lowest = np.array([max(WEAKEST_STATIC, OVER_SIDELOBES * left.max())])
+    earliest = find_peaks(left, band.taps, lowest, 1.0, band.taps)[0].min(initial=np.inf)
+    if earliest > fit.delays.min() - 1:
+        return fit
+    guesses = [*fit.delays[1:], earliest]
+    return fit_link(
+        band, background, guesses=guesses, most=len(guesses) + 1, weakest=WEAKEST_STATIC
+    )
 
 
 def fit_over_background(
@@ -25,7 +47,7 @@ def fit_over_background(
     """
     band = clutter.band
     measured = clutter.residual_with(slice(None))
-    noise = noise_level(band.tapered_profile(band.path.values, clutter.residual))
+    noise = noise_level(band.tapered_profile(clutter.residual))
     is_weak = noise * band.pilot_count**2 > 1
     unexplained = np.vdot(clutter.residual, clutter.residual).real
     is_explained = not clutter.is_full and unexplained < 1.2 * noise * band.pilot_count

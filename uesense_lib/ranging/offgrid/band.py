@@ -59,11 +59,13 @@ class Band:
         """The energy that one path would explain, at every half tap."""
         return squared(_correlation(self.path.values, values, self.windows.flat, self.taps))
 
-    def tapered_profile(self, template: Complexes, values: Complexes, per_tap: int = 1) -> Floats:
-        """The same for any template, with low sidelobes for 1.8 dB of sensitivity."""
+    def tapered_profile(
+        self, values: Complexes, per_tap: int = 1, shape: Template | None = None
+    ) -> Floats:
+        """The same for one path or any `shape`, with low sidelobes for 1.8 dB of sensitivity."""
         hann = self.windows.hann
         window = hann if per_tap == 1 else hann * _advances(self.omega, per_tap)
-        return squared(_correlation(template, values, window, self.taps))
+        return squared(_correlation((shape or self.path).values, values, window, self.taps))
 
     def profile_of(self, table: Complexes) -> Floats:
         """Much the same as `tapered_profile`, read from a table."""

@@ -116,7 +116,7 @@ def _over_raised_floor(
 ) -> tuple[Bools, Floats]:
     """Which of `paths` still pass the threshold, and their deviations with the floor for noise."""
     band, level = fit.band, at_delays(floor, fit.delays)
-    profile = band.tapered_profile(band.path.values, fit.residual_with(paths))
+    profile = band.tapered_profile(fit.residual_with(paths))
     # Gains that cancel can be far larger than anything in the data, so the profile must agree.
     energies = np.minimum(squared(fit.gains), at_delays(profile, fit.delays) / TAPER_LOSS)
     stands_out = paths & (energies > band.threshold * np.where(level > fit.noise, level, level / 3))
@@ -133,7 +133,7 @@ def _over_raised_floor(
 def _spread_of_rivals(fit: LinkFit) -> float:
     """How far the reference may be from the target, if a peak nearly as high is the real one."""
     band = fit.band
-    profile = band.tapered_profile(band.path.values, fit.residual_with(slice(1)))
+    profile = band.tapered_profile(fit.residual_with(slice(1)))
     lags = (np.arange(band.taps) + band.taps // 2) % band.taps - band.taps // 2
     weights = np.where(profile >= RIVAL * profile[0], profile, 0.0) ** 2
     return float(np.sqrt(np.average(lags**2 * (np.abs(lags) > 1), weights=weights)))

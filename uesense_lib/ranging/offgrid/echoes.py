@@ -6,7 +6,7 @@ import numpy as np
 
 from ...records.basics import Complexes
 from .arrival import arrival_energy, background_arrival, first_arrival
-from .background import fit_over_background
+from .background import fit_background, fit_over_background
 from .band import Band, shaped_band
 from .belief import LEAKAGE_RESIDUE, Echoes, Zero, believe
 from .filters import fit_through_filter
@@ -14,10 +14,7 @@ from .fit import CROWD, LinkFit, fit_link
 from .floor import MAIN_LOBE
 from .solver.sums import squared
 
-# A background is subtracted as measured. Its paths serve only for its first arrival and its walls.
-MOST_STATIC_PATHS = 24
-WEAKEST_STATIC = 3e-5  # of its energy
-CLEARLY = 4.0  # thresholds
+CLEARLY = 4.0  # thresholds by which one shape must beat the other to spare its fit
 
 
 def find_echoes(
@@ -29,7 +26,7 @@ def find_echoes(
     extent: how many taps one target may span.
     """
     if background is not None:
-        clutter = fit_link(band, background, most=MOST_STATIC_PATHS, weakest=WEAKEST_STATIC)
+        clutter = fit_background(band, background)
         if clutter:
             return _over_background(
                 response, background, _unfiltered(clutter, background, sent), sent, extent
@@ -99,8 +96,7 @@ def _as_copies(sharp: LinkFit, response: Complexes, lead: float) -> LinkFit | No
     """
     band, change = sharp.band, sharp.residual_with(slice(1, None))
     as_path, as_copy = (
-        band.tapered_profile(shape.values, change, 2).max()
-        for shape in (band.path, sharp.reference)
+        band.tapered_profile(change, 2, shape).max() for shape in (band.path, sharp.reference)
     )
     if as_path - as_copy > CLEARLY * band.threshold * sharp.floor.max():
         return None  # the strongest echo is no copy, and fitting the wrong shape is slow

@@ -154,7 +154,7 @@ def _place_reference(
             if abs(gain) > 0.95:
                 return rest, origin, gain
     if near is None:
-        profile = band.tapered_profile(reference.values, values)
+        profile = band.tapered_profile(values, shape=reference)
         near = summit(profile, int(profile.argmax()))
     return subtract_reference(reference.values, values, band.omega, near)
 
@@ -215,7 +215,7 @@ def _pursue(
         if is_full and noise < 1.25 * tables.noise:
             break
         if rounds >= PATIENCE and floor.max() > max(noise, before.max() / 2):
-            break
+            break  # more paths are not clearing the floor, so the link is no sum of paths
         delays, cost = fit.delays, fit.cost
     paths = (fit.delays, fit.gains, delay_covariance(fit, noise))
     return LinkFit(

@@ -22,7 +22,7 @@ MAIN_LOBE = 3  # taps: how far a path's own peak reaches in a tapered profile
 
 def held_floor(band: Band, values: Complexes, noise: float) -> Floats:
     """The highest raised median near each tap of these values' profile; else zero."""
-    profile = band.tapered_profile(band.path.values, values)
+    profile = band.tapered_profile(values)
     medians = local_levels(profile, band.taps, LOCAL_TAPS, 0.5, LOCAL_RAISED * noise)
     return maximum_filter1d(medians, LOCAL_TAPS, mode="wrap")
 
@@ -38,7 +38,7 @@ def mirrored_floor(
     floor, reach, half = np.zeros(band.taps), band.taps // 3, MIRROR_TAPS // 2
     if nearest >= reach:
         return floor
-    profile = band.tapered_profile(band.path.values, residue)
+    profile = band.tapered_profile(residue)
     lags = np.maximum(np.abs(np.arange(-half, reach + half)), nearest)
     window = np.full(MIRROR_TAPS, 1 / MIRROR_TAPS)
     early = np.convolve(profile[-lags], window, "valid")

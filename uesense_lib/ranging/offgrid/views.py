@@ -89,8 +89,7 @@ def delay_profiles(capture: Capture, anchor: int) -> Profiles:
     )
     to_start = np.exp(1j * band.omega * (echoes.zero.delay + taps[0]))
     power = [
-        band.tapered_profile(band.path.values, values * to_start, PROFILE_CELLS_PER_TAP)
-        for values in (before, after)
+        band.tapered_profile(values * to_start, PROFILE_CELLS_PER_TAP) for values in (before, after)
     ]
     before_db, after_db = 10 * np.log10(np.maximum(np.array(power) / fit.noise, 1e-6))
     return Profiles(taps * link.tap_m(band), before_db, after_db)
