@@ -268,7 +268,7 @@ def test_dense_clutter_is_subtracted(rng, noise_level):
 
 
 def test_a_weak_first_arrival_is_found_ahead_of_many_stronger_paths(rng):
-    later = zip(np.arange(5, 125, 3) + rng.random(40), rng.uniform(64, 70, 40), strict=True)
+    later = zip(np.arange(8, 360, 11) + rng.random(32), np.linspace(71, 65, 32), strict=True)
     clutter = channel([(0, 58), *later], rng)
     link = shifted(clutter + channel(ECHOES, rng), 8.3) + noise(rng)
     assert excess(link, clutter + noise(rng)) == near(DELAYS)
