@@ -9,6 +9,7 @@ import pytest
 import uesense_lib as ues
 from uesense_lib.diagnosis import geometry, inquiry
 from uesense_lib.diagnosis.conventions import convention_suspects
+from uesense_lib.diagnosis.judge import Support
 from uesense_lib.locating.joint import CUT_SHORT, locate_jointly
 from uesense_lib.pipeline import mend_and_localize
 from uesense_lib.ranging.offgrid import offgrid_ranges
@@ -289,6 +290,15 @@ def test_a_fix_that_was_cut_short_is_retried_only_for_a_proven_mistake(monkeypat
     monkeypatch.setattr(inquiry, "locate_jointly", cut_short)
     assert ues.localize(late(25e-9)).warnings == [CUT_SHORT] and len(fixes) == 1
     assert "divided out" in ues.localize(UNDONE["divided out"]()).warnings[0]
+
+
+def test_a_few_echoes_that_fit_do_not_vouch_for_links_that_phase_i_warned_of():
+    given, fitting = links(unshifted), table()
+    fix, few = locate_jointly(fitting), Support(12.0, 1, 1, 1, True, True, True)
+    case = inquiry.Case(given, None, fitting, fix, few)
+    assert not inquiry.diagnosed(case).mistakes
+    warned = case._replace(ranges=replace(fitting, warnings=("too dense",)))
+    assert "FFT order" in inquiry.diagnosed(warned).warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -62,11 +62,11 @@ def _tried(data: Capture | Ranges, assumptions: Assumptions | None) -> Case:
 
 def diagnosed(case: Case) -> Case:
     """The same case if it makes sense or no cause is found, and otherwise the mended one."""
-    if _is_flawless(case):
+    if _is_flawless(case) and not _doubts_links(case):
         return case
     with working_on("looking for a mistake in the data"):
         lost = None
-        if isinstance(case.data, Capture) and not _is_exact(case):
+        if isinstance(case.data, Capture) and _doubts_links(case):
             lost = beyond_repair(case.data)
         if mended := _best(case, _suspects(case, has_echoes=not lost)):
             may_hide_another = mended.mistakes[-1].doubt == PROVEN
@@ -93,12 +93,13 @@ def _suspects(case: Case, has_echoes: bool) -> Iterator[Suspect]:
     is_among_reflections = is_sound and given.explained < FEW
     # After a search that was cut short, each guess would take as long again.
     may_guess = not is_among_reflections and CUT_SHORT not in case.fix.warnings
-    if isinstance(data, Capture) and not _is_exact(case):
+    if isinstance(data, Capture) and _doubts_links(case):
         for suspect in convention_suspects(data):
             if suspect.doubt == PROVEN or may_guess:
                 yield suspect
-    if has_echoes and may_guess:
-        is_slight = _is_exact(case) or (is_sound and given.surveyed)
+    if has_echoes and may_guess and not _is_flawless(case):
+        # With half of the UEs moved far enough, a gross mistake can be fitted too.
+        is_slight = given.in_place and (_is_exact(case) or (is_sound and given.surveyed))
         yield from length_suspects(data, case.ranges, case.fix, is_slight, case.assumptions)
 
 
@@ -107,6 +108,12 @@ def _is_exact(case: Case) -> bool:
     given = case.support
     is_telling = given.nats >= TELLING_NATS * len(case.ranges.range_m)
     return given.exact >= NEARLY_ALL and given.heard_at_bs > MOST and given.anchored and is_telling
+
+
+def _doubts_links(case: Case) -> bool:
+    """If Phase I warned of something, the few echoes that it kept may fit by chance."""
+    has_warned = len(case.ranges.warnings) > len(case.data.warnings)
+    return not _is_exact(case) or (has_warned and case.support.nats < SOUND_NATS)
 
 
 def _is_flawless(case: Case) -> bool:

@@ -10,6 +10,7 @@ from ..records import BS, Fix, Ranges, expected_ranges
 FINEST = 4e-4  # closer agreement than this counts for no more
 GOOD_GPS = 3e-3  # nor does a UE that is nearer to its report than this
 FITS = 6e-3  # an echo this near a target's range, or within three deviations, is explained
+PHONE_GPS = 0.06  # few phones are further from their reports than this
 ENOUGH_UES = 3
 LEAST_SIZE_M = 0.3  # in a smaller scene, GPS errors alone would explain anything
 
@@ -21,6 +22,7 @@ class Support(NamedTuple):
     heard_at_bs: float = 0.0  # the share of the targets that explain an echo of the BS
     anchored: bool = False  # whether enough UEs are trusted
     surveyed: bool = False  # whether enough fit their reports as only good GPS does
+    in_place: bool = False  # whether most are as near to their reports as phones are
 
 
 def support(ranges: Ranges, fix: Fix) -> Support:
@@ -61,4 +63,5 @@ def support(ranges: Ranges, fix: Fix) -> Support:
         surveyed=bool(
             np.count_nonzero(fix.ue_trusted & (moved_m < 3 * GOOD_GPS * size_m)) >= enough
         ),
+        in_place=bool(np.mean(moved_m < PHONE_GPS * size_m) > 0.5),
     )
