@@ -1,5 +1,7 @@
 """The joint method's Phase I, against channels written out from their definition."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -336,7 +338,9 @@ def test_deviations_cover_delays_that_were_rounded_down_to_whole_taps(rng, is_fl
         direct, delays = rng.uniform(0, 10), np.array([20, 50, 90]) + rng.uniform(0, 20, 3)
         echoes = [(delay, 30) for delay in modelled(delays)]
         links = channel(echoes, rng), channel([(modelled(direct), 80), *echoes], rng)
-        ranges = offgrid_ranges(capture_of(*(x + noise(rng) for x in links), pilots=1.0 * pilots))
+        capture = capture_of(*(x + noise(rng) for x in links), pilots=1.0 * pilots)
+        reported = [[(direct + 30) * TAP_M + rng.normal(0, 0.1), 0], [0, 10]]
+        ranges = offgrid_ranges(replace(capture, ue_positions=reported))
         assert any("whole number of taps" in text for text in ranges.warnings) == is_floored
         truth_m = np.r_[delays / 2, delays - direct] * TAP_M
         if len(ranges.range_m) == len(truth_m):  # noise now and then adds a row

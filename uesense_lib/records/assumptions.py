@@ -1,10 +1,67 @@
 """What the joint method believes about the world before it has seen the data."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from .basics import InputError
+
+
+def _within(default: float | None, least: float, most: float) -> Any:
+    return field(default=default, metadata={"limits": (least, most)})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """Change a field with `dataclasses.replace`."""
+    """Change a field with `dataclasses.replace`. One that is None is estimated from the data.
 
-    bad_gps_error_m: float = 10.0  # per axis, of a UE whose report is badly wrong
+    gps_error_m: per axis, of a good UE that claims no accuracy. The default is the paper's.
+    gps_doubt_octaves: how far off that, or the UEs' claims, may be. The true error is estimated
+        within this prior, which has heavy tails. 0 takes it as given.
+    gps_spread_octaves: how much one good UE's error differs from another's, as phones' do.
+    bad_gps_share, bad_gps_error_m: how many UEs report badly, and their error per axis. The paper
+        has two or three in five to seven, at 10 m.
+    range_error_m: what an echo errs by beyond its stated accuracy, as when it merges with its own
+        bounce off the ground.
+    detection_probability: that a link lists a target's direct echo.
+    strays_per_link: echoes that belong to no target and trail no other echo.
+    copies_per_echo: reflections that trail each echo.
+    ground_lag_m, wall_lag_m: by how much a copy trails, on average, off the ground and off a wall.
+    expected_targets: in a scene. They are taken to be equally likely at every range and bearing.
+    target_size_m: among reflections, one that close behind another is taken for its bounce.
+    target_rcs_dbsm, fading_db: a target's radar cross section and its deviation from link to link.
+        The defaults are a person's in 3GPP TR 38.901. They are dropped if the echoes disagree.
+    report_probability: among reflections, a place is reported if it is at least this likely.
+    effort: how long a search may go on. 1 is about ten seconds, which few inputs need.
+    """
+
+    gps_error_m: float = _within(0.1, 1e-4, 1e3)
+    gps_doubt_octaves: float = _within(1.2, 0, 10)
+    gps_spread_octaves: float = _within(0.55, 0, 10)
+    bad_gps_share: float = _within(0.3, 0, 0.99)
+    bad_gps_error_m: float = _within(10.0, 1e-3, 1e4)
+    range_error_m: float | None = _within(None, 0, 1e3)
+    detection_probability: float | None = _within(None, 0.01, 0.9999)
+    strays_per_link: float | None = _within(None, 0, 1e3)
+    copies_per_echo: float | None = _within(None, 0, 1)
+    ground_lag_m: float = _within(1.0, 1e-3, 1e3)
+    wall_lag_m: float = _within(10.0, 1e-3, 1e4)
+    expected_targets: float = _within(4.0, 1e-3, 1e3)
+    target_size_m: float = _within(2.5, 0, 1e3)
+    target_rcs_dbsm: float = _within(-1.4, -100, 100)
+    fading_db: float = _within(4.8, 0.1, 100)
+    report_probability: float = _within(0.6, 0.01, 1)
+    effort: float = _within(1.0, 1e-6, 1e6)
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value, (least, most) = getattr(self, each.name), each.metadata["limits"]
+            if value is None and each.default is None:
+                continue
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not least <= (float(value) if is_number else math.nan) <= most:
+                raise InputError(
+                    f"{each.name}: expected a number from {least:g} to {most:g}, got {value!r}"
+                )
+            vars(self)[each.name] = float(value)

@@ -6,7 +6,7 @@ from ...records.basics import Complexes
 from .fit import LinkFit, fit_link
 from .solver.sums import squared
 
-WEAKEST_DIRECT_DB = 50.0  # under the strongest path, just ahead of it; falls to 0 dB at:
+WEAKEST_DIRECT_DB = 35.0  # under the strongest path, just ahead of it; falls to 0 dB at:
 EARLIEST_DIRECT = 0.25  # of the delay axis
 ENTANGLED = 150.0  # a delay's variance in taps² times its SNR; 0.15 for a path on its own
 FILTER_RESIDUE = 3e-3  # of the link's energy: a real filter's copies of a path are weaker

@@ -1,10 +1,11 @@
 """From a capture to its table of ranges."""
 
 from collections import defaultdict
+from statistics import NormalDist
 
 import numpy as np
 
-from ...records import Capture, Ranges
+from ...records import Assumptions, Capture, Ranges
 from ...records.basics import Floats
 from ...runtime.status import working_on
 from .band import FEWEST_SUBCARRIERS
@@ -53,17 +54,19 @@ def _table(
     scale_m = np.repeat([link.tap_m(echoes.fit.band) for link, echoes in heard], counts)
     range_m = scale_m * _joined([echoes.delays for _, echoes in heard])
     accuracy_m = scale_m * _joined([echoes.deviations for _, echoes in heard])
+    anchor = np.array([link.anchor for link, _ in heard], np.int64).repeat(counts)
     is_own = np.array([link.is_monostatic for link, _ in heard], bool).repeat(counts)
     sample_m = np.repeat([link.sample_m for link, _ in heard], counts)
     if _are_whole(range_m / sample_m, accuracy_m / sample_m):
-        # Rounding down takes half a tap off on average. An excess is the difference of two such.
-        range_m += is_own * sample_m / 2
-        accuracy_m = np.hypot(accuracy_m, sample_m * np.sqrt(np.where(is_own, 1, 2) / 12))
+        # Rounding down takes half a tap off on average. An excess is counted from a rounded path.
+        lost = ~is_own[:, None] * (_direct_lengths(capture)[anchor] / sample_m[:, None] % 1)
+        range_m += sample_m * (0.5 - lost.mean(axis=1))
+        accuracy_m = np.hypot(accuracy_m, sample_m * np.sqrt(1 / 12 + lost.var(axis=1)))
         warnings += ("every delay is a whole number of taps, so they are taken as rounded down",)
     return Ranges(
         bs_position=capture.bs_position,
         ue_positions=capture.ue_positions,
-        anchor=np.array([link.anchor for link, _ in heard], np.int64).repeat(counts),
+        anchor=anchor,
         path=np.where(is_own, "own", "excess"),
         range_m=range_m,
         accuracy_m=np.maximum(accuracy_m, capture.range_accuracy_m or 0),
@@ -93,6 +96,14 @@ def _are_whole(taps: Floats, deviations: Floats) -> bool:
     widths = np.hypot(deviations, GRID_BLUR)
     density = np.exp(-0.5 * ((taps - taps.round()) / widths) ** 2) / (widths * np.sqrt(2 * np.pi))
     return bool(np.log(OFF_GRID + (1 - OFF_GRID) * density).sum() > np.log(GRID_ODDS))
+
+
+def _direct_lengths(capture: Capture) -> Floats:
+    """(M, 15): equally likely lengths of each UE's direct path, if its report is good."""
+    reported_m = np.linalg.norm(capture.ue_positions - capture.bs_position, axis=1)
+    error_m = Assumptions.gps_error_m if capture.ue_accuracy_m is None else capture.ue_accuracy_m
+    quantiles = [NormalDist().inv_cdf(share) for share in (np.arange(15) + 0.5) / 15]
+    return reported_m[:, None] + np.outer(error_m, quantiles)
 
 
 def _joined(columns: list[Floats]) -> Floats:
