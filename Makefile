@@ -16,7 +16,7 @@ help:
 	@echo "make joint     the joint method's results at full size, into results/joint"
 	@echo "make test      ruff, mypy, pytest, strict nbval, and the wheel"
 	@echo "make lab       open the notebooks in JupyterLab"
-	@echo "make bench     speed and memory; SCENES=folder and MEASURED=folder add rates"
+	@echo "make bench     speed and memory; SCENES, WALKS or MEASURED=folder add rates"
 	@echo "make outputs   refresh the notebooks' stored outputs; NOTEBOOKS=file for one"
 	@echo "make wheel     build a wheel into dist"
 
@@ -51,12 +51,16 @@ lab: $(INSTALLED)
 	$(BIN)/jupyter lab notebooks
 
 bench: kernels
-	@status=0; for script in $(filter-out %/traced.py %/measured.py,$(wildcard benchmarks/*.py)); do \
+	@status=0; for script in $(filter-out %/traced.py %/walks.py %/measured.py,$(wildcard benchmarks/*.py)); do \
 		echo; echo "== $$script"; $(ONE_THREAD) $(BIN)/python $$script || status=1; \
 	done; \
 	if [ -n "$(SCENES)" ]; then \
 		echo; echo "== benchmarks/traced.py"; \
 		$(ONE_THREAD) $(BIN)/python benchmarks/traced.py "$(SCENES)" || status=1; \
+	fi; \
+	if [ -n "$(WALKS)" ]; then \
+		echo; echo "== benchmarks/walks.py"; \
+		$(ONE_THREAD) $(BIN)/python benchmarks/walks.py "$(WALKS)" || status=1; \
 	fi; \
 	if [ -n "$(MEASURED)" ]; then \
 		echo; echo "== benchmarks/measured.py"; \
