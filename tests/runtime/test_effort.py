@@ -5,11 +5,10 @@ import signal
 import numpy as np
 import pytest
 
-from uesense_lib import InputError, Ranges, localize
-from uesense_lib.locating.joint import estimator
-from uesense_lib.locating.joint.model import STREET, pose
-from uesense_lib.locating.joint.static import static_paths
-from uesense_lib.locating.joint.street import settle, survey
+from uesense_lib import Assumptions, InputError, Ranges, localize
+from uesense_lib.locating.joint import CUT_SHORT, estimator
+from uesense_lib.locating.joint.model import pose
+from uesense_lib.locating.joint.survey.search import survey
 from uesense_lib.locating.paper import Tuning, algorithm, problem
 from uesense_lib.locating.paper.search import select_exhaustively
 from uesense_lib.ranging.lasso import estimate_channel
@@ -29,41 +28,38 @@ def table(ues, each, at_bs, alike=False):
 
 
 @pytest.mark.parametrize("shape", [(5, 256, 256), (5, 100, 100, True), (256, 20, 4)], ids=str)
-def test_the_joint_search_stops_at_its_limit_and_says_so(shape, monkeypatch):
-    monkeypatch.setattr(estimator, "MOST_WORK", 2e8)
-    ranges, meter = table(*shape), new_meter(2e8)
-    estimator.explain(ranges, meter)
+def test_the_joint_search_stops_at_its_limit_and_says_so(shape):
+    ranges, hasty = table(*shape), Assumptions(effort=0.02)
+    estimator.find(ranges, posed := pose(ranges, hasty))
+    meter = posed.model.meter
     assert ran_out(meter) and meter[SPENT] < 1.1 * meter[ALLOWED]
-    first, again = localize(ranges), localize(ranges)
-    assert estimator.CUT_SHORT in first.warnings
+    first, again = localize(ranges, assumptions=hasty), localize(ranges, assumptions=hasty)
+    assert CUT_SHORT in first.warnings
     assert np.array_equal(first.targets, again.targets) and first.warnings == again.warnings
 
 
-def test_a_search_that_is_cut_anywhere_gives_a_finite_fix_and_an_uncut_one_no_warning(monkeypatch):
+def test_a_search_that_is_cut_anywhere_gives_a_finite_fix_and_an_uncut_one_no_warning():
     ranges = Trial(Setup(), 1, 0).ranges
     whole = localize(ranges)
-    assert len(whole.targets) == 4 and estimator.CUT_SHORT not in whole.warnings
+    assert len(whole.targets) == 4 and CUT_SHORT not in whole.warnings
     cut = []
-    for most_work in np.geomspace(1e3, 1e9, 25):
-        monkeypatch.setattr(estimator, "MOST_WORK", most_work)
-        fix = localize(ranges)
+    for effort in np.geomspace(1e-6, 0.1, 25):
+        fix = localize(ranges, assumptions=Assumptions(effort=effort))
         assert np.isfinite(fix.targets).all() and np.isfinite(fix.covariances).all()
-        cut.append(estimator.CUT_SHORT in fix.warnings)
+        cut.append(CUT_SHORT in fix.warnings)
         assert cut[-1] or np.array_equal(fix.targets, whole.targets)
     assert cut[0] and not cut[-1]
 
 
-def test_a_street_that_is_cut_reports_only_circles_that_were_weighed():
+def test_a_survey_that_is_cut_reports_only_circles_that_were_weighed():
     ranges = Trial(Setup(effective_ues=6), 1, 0).ranges
 
-    def found(allowed):
-        surveyed = survey(pose(ranges, STREET, None), STREET, None)
-        afresh = surveyed.problem._replace(meter=new_meter(allowed))
-        finding = settle(surveyed._replace(problem=afresh), STREET, static_paths(ranges))
-        return (0 if finding is None else len(finding.targets)), afresh.meter
+    def found(effort):
+        finding = survey(pose(ranges, Assumptions(effort=effort)), None).finding
+        return 0 if finding is None else len(finding.targets)
 
-    targets, meter = found(np.inf)
-    assert found(0.0)[0] == 0 < found(meter[SPENT] / 2)[0] < targets
+    counts = [found(effort) for effort in np.geomspace(1e-6, 0.1, 60)]
+    assert counts[0] == 0 and counts[-1] == 4 and {1, 2, 3} & set(counts)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,10 @@ def _tried(data: Capture | Ranges, assumptions: Assumptions | None) -> Case:
         ranges = offgrid_ranges(data) if isinstance(data, Capture) else data
     with working_on("placing the targets"):
         fix = locate_jointly(ranges, assumptions)
-    return Case(data, assumptions, ranges, fix, support(ranges, fix))
+    given = support(ranges, fix)
+    if fix.rise_m:  # a height that was fitted may stand in for a mistake, so it pays as one does
+        given = given._replace(nats=given.nats - FITTED / 2, surveyed=False)
+    return Case(data, assumptions, ranges, fix, given)
 
 
 def diagnosed(case: Case) -> Case:

@@ -33,7 +33,8 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     """
     if not (targets := len(fix.targets)) or (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
         return Support()
-    misses_m = abs(ranges.range_m[:, None] - expected_ranges(ranges, fix.targets, fix.ue_positions))
+    expected_m = expected_ranges(ranges, fix.targets, fix.ue_positions, fix.rise_m)
+    misses_m = abs(ranges.range_m[:, None] - expected_m)
     target, miss_m = misses_m.argmin(axis=1), misses_m.min(axis=1)
     accuracy_m = np.fmax(0.0 if ranges.accuracy_m is None else ranges.accuracy_m, FINEST * size_m)
     error_m = np.maximum(miss_m, accuracy_m)

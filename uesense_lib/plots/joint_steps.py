@@ -21,6 +21,15 @@ if TYPE_CHECKING:
 
 MAPS = (WIDE[0], 4.0)
 
+__all__ = [
+    "plot_agreement",
+    "plot_before_and_after",
+    "plot_bound_maps",
+    "plot_fix",
+    "plot_tap_powers",
+    "plot_trend",
+]
+
 
 def plot_tap_powers(powers: Mapping[str, Floats], echo_taps: Floats, threshold: float) -> Figure:
     """One link's power in each tap, over the noise, with a panel for each channel model."""

@@ -14,3 +14,4 @@ class Fix:
     ue_trusted: Bools  # (M,) whether the reported position was accepted
     ue_positions: Floats  # (M, 2) corrected where the method can, else as reported
     warnings: list[str] = field(default_factory=list)
+    rise_m: float = 0.0  # how far above the assumed height the targets were found; it warns then

@@ -50,14 +50,17 @@ def kinds_of(ranges: "Ranges") -> Any:
     return BISTATIC * (ranges.path == "bistatic") + EXCESS * (ranges.path == "excess")
 
 
-def expected_ranges(ranges: "Ranges", targets: Floats, ues: Floats | None = None) -> Floats:
+def expected_ranges(
+    ranges: "Ranges", targets: Floats, ues: Floats | None = None, rise_m: float = 0.0
+) -> Floats:
     """(R, K): what each row of a table would hold for each of the targets (K, 2).
 
-    The UEs are at `ues` (M, 2), or else where they report.
+    The UEs are at `ues` (M, 2), or else where they report. The targets are `rise_m` above the
+    table's height for them.
     """
     bs, heights_m = ranges.bs_position[:2], ranges.heights_m
     places = ranges.ue_positions[:, :2] if ues is None else ues
     anchors = np.column_stack([np.vstack([bs, places]) - bs, heights_m - heights_m[0]])
     x, y = (np.reshape(targets, (-1, 2)) - bs).T
     anchor = tuple(anchors[ranges.anchor - BS].T[..., None])
-    return predict(kinds_of(ranges)[:, None], (x, y, -heights_m[0]), anchor)[0]
+    return predict(kinds_of(ranges)[:, None], (x, y, rise_m - heights_m[0]), anchor)[0]

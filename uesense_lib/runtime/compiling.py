@@ -44,9 +44,6 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return function if vars(numba.config)["DISABLE_JIT"] else Compiled(function, options)
 
 
-compiled_without_allocation = compiled
-
-
 class Compiled:
     """Stands for numba's version of a function, which is made anew after a reload."""
 

@@ -8,16 +8,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..locating.joint.explanation import fitted
-from ..locating.joint.kernels.placing import CLAIMED, WILD
-from ..locating.joint.kernels.state import MISSED, Hypothesis
-from ..locating.joint.model import CLEAN, pose, predicted_ranges
+from ..locating.joint.kernels.fitting import fit
+from ..locating.joint.kernels.state import BAD, CLAIMED, MISSED
+from ..locating.joint.model import pose
+from ..locating.joint.scenes.explanation import FINAL_STEPS
+from ..locating.joint.scenes.proposals import empty
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Assumptions, Capture, Fix, Ranges
 from ..records.basics import Floats
+from ..records.measurement import OWN, predict
 from ..simulate import Scene, Setup
 from .bounds import scene_bound
+
+__all__ = ["at_the_bound", "finer_delays", "joint", "joint_fit", "oracle"]
 
 ORACLE_GATE = 4.0  # deviations; further off, an echo is merged with another or is not this one
 ORACLE_LOST_M = 0.3
@@ -54,26 +58,33 @@ def joint_fit(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:
     return localize(excess, "joint", assumptions=assumptions)
 
 
-def oracle(capture: Capture, scene: Scene) -> Floats:
+def oracle(capture: Capture, scene: Scene, assumptions: Assumptions | None = None) -> Floats:
     """The joint fit, started at the truth and given the true association and the good UEs."""
-    problem = pose(offgrid_ranges(capture), CLEAN, capture.ue_accuracy_m)
+    model = pose(offgrid_ranges(capture), assumptions or Assumptions()).model
     targets, ues = scene.targets - scene.bs, scene.ues - scene.bs
-    outward_m = np.linalg.norm(targets, axis=1)
-    true_m = np.vstack(
-        [predicted_ranges(problem, targets, ues), outward_m]
-    )  # the BS's link comes last
+    # The BS's link comes last.
+    x, y = np.vstack([ues[model.link_ue], [0, 0]]).T[..., None]
+    kinds = np.append(model.link_kind, OWN)[:, None]
+    true_m = predict(kinds, (targets[:, 0], targets[:, 1], 0.0), (x, y, 0.0))[0]
     echo, blur = np.full(true_m.shape, MISSED), np.zeros(true_m.shape)
-    for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
+    for link, (start, stop) in enumerate(pairwise(model.first_echo)):
         if start < stop:
-            own = start + np.abs(true_m[link, :, None] - problem.echo_m[start:stop]).argmin(axis=1)
-            gap_m = np.abs(problem.echo_m[own] - true_m[link])
-            gate_m = ORACLE_GATE * np.sqrt(problem.echo_variance[own] + CLEAN.floor_m**2)
+            own = start + np.abs(true_m[link, :, None] - model.echo_m[start:stop]).argmin(axis=1)
+            gap_m = np.abs(model.echo_m[own] - true_m[link])
+            gate_m = ORACLE_GATE * np.sqrt(model.echo_variance[own] + model.range_error_m**2)
             echo[link] = np.where(gap_m < np.maximum(gate_m, ORACLE_LOST_M), own, MISSED)
-            blur[link] = (gap_m > gate_m) * problem.blur_variance[own]
-    polar = np.column_stack([outward_m, np.arctan2(targets[:, 1], targets[:, 0])])
-    grade = np.where(scene.effective, CLAIMED, WILD)
-    truth = Hypothesis(polar, echo[-1], echo[:-1], blur[:-1], ues, grade, np.zeros(len(ues)))
-    return fitted(problem, truth, CLEAN.floor_m).targets + scene.bs
+            blur[link] = (gap_m > gate_m) * model.blur_variance[own]
+    truth = empty(model)._replace(
+        polar=np.column_stack([np.hypot(*targets.T), np.arctan2(targets[:, 1], targets[:, 0])]),
+        bs_echo=echo[-1],
+        echo=echo[:-1],
+        blur=blur[:-1],
+        ues=ues,
+        grade=np.where(scene.effective, CLAIMED, BAD),
+    )
+    fit(model, truth, FINAL_STEPS)
+    radius, bearing = truth.polar.T
+    return scene.bs + radius[:, None] * np.column_stack([np.cos(bearing), np.sin(bearing)])
 
 
 def at_the_bound(scene: Scene, setup: Setup, seed: int, index: int) -> Floats:

@@ -1,132 +1,107 @@
-"""The statistical model: how wrong a GPS report can be, and what else a list of echoes holds."""
+"""The one statistical model of a range table, and how its values are estimated.
 
+Each link lists each target's direct echo with some probability, at the range that `predict` gives,
+among clutter. Open ground, a street and a hall differ only in the values: see `Model`.
+"""
+
+import math
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
-from ...records import BS, Ranges
-from ...records.basics import Complexes, Floats, InputError
-from ...runtime.effort import Meter, new_meter, spend
-from .kernels.state import Problem
-from .kernels.weighing import DIRECT
+from ...records import BS, PATHS, Assumptions, InputError, Ranges
+from ...records.basics import Floats, Ints
+from ...records.measurement import EXCESS, OWN, Point, kinds_of
+from ...runtime.effort import new_meter
+from .gps import GpsPrior, gps_prior
+from .kernels.clutter import clutter_shapes, learn_clutter
+from .kernels.state import CLAIMED, Model
 
-TARGETS_PER_M2 = 3e-4
-SPAN_M = 150.0  # over which unrelated echoes are spread
-# Against a UE, the BS hears fewer hidden targets, and each plane's copy both ways round.
-BS_STRAYS, BS_COPIES = 0.3, 2.5
+ENOUGH_UES = 3  # with two, one wrong report cannot be told from the other
 MOST_ROWS = 256  # of one kind from one anchor
-# Mean and deviation of strengths: below the link's strongest, and for a copy below its original.
-OWN_DB, STRAY_DB, COPY_DB = (-4.0, 10.0), (-12.0, 11.0), (-8.0, 8.0)
-BLUR_DEVIATIONS, WIDEST_BLUR_M = 10.0, 2.0  # the error of two echoes, merged
-UNSTATED_ACCURACY_M = 0.005  # the least that is assumed; coarser channels are tried as well
-
-# The paper's good GPS, assumed when a UE claims nothing, and an ordinary phone's.
-SURVEYED_M, PHONE_M = 0.1, 2.0
-# A report's deviation per axis, by grade: the larger of a multiple of the claim and a length.
-GRADE_MULTIPLES = np.array([0.4, 1.0, 2.5, 4.0, 6.0, 20.0])
-GRADE_LEAST_M = np.array([0.0, 0.0, 0.0, 2.0, 10.0, 50.0])
-TRUSTED_GRADES = 3
-CLAIM_WEIGHTS = np.array([0.33, 0.4, 0.08, 0.03, 0.15, 0.01])
-SURVEYED_WEIGHTS = np.array([0.01, 0.58, 0.02, 0.04, 0.34, 0.01])
+WORK = 1e10  # on an `effort` meter
+LEAST_SPAN_M = 50.0  # over which strays and targets are spread
+FINEST_M = 0.002  # no range is believed more closely
+UNSTATED_ACCURACY_M = 0.005  # the rest is estimated as range error
+# The error of two echoes, merged: so many of their stated deviations, within these limits.
+BLUR_DEVIATIONS, BLUR_M = 10.0, (0.05, 2.0)
+# Priors, as the counts of yes and no that they are worth.
+HEARD_PRIOR, BLURRED_PRIOR = (3.0, 0.3), (0.3, 6.0)
+# Clutter by shape, against a UE's. The BS hears fewer strays, and each copy both ways round.
+AT_BS = np.array([0.3, 2.5, 2.5])
+BLOCKED_PER_MISSED = 0.4  # what hides targets from UEs hides UEs from the BS too
 
 
-@dataclass(frozen=True)
-class Channel:
-    """One kind of surroundings. The evidence chooses among them."""
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A range table, sorted into links, with all that is needed to estimate a `Model` of it."""
 
-    floor_m: float  # range error that noise does not explain
-    detection: float  # probability that a link lists a target's own echo
-    clutter: float  # share of a link's echoes that come from nowhere
-    strays: float = 0.0  # and how many more do, however long the list
-    copies: float = 0.0  # reflected copies that trail each echo
-    trail_m: float = 1.0  # and by how much, on average
-    useless: float = 0.003  # probability that a UE's echoes are of no use: no direct path, say
-    blur_m: float = 0.05  # the further error of an echo that is merged with another path
-    blurred: float = 0.01  # and the probability of that
+    model: Model  # at the values of a clean scene, where the searches start
+    assumptions: Assumptions
+    snr_db: Floats  # (E,) NaN where it is not known
+    usual_strength: Floats  # (E,) the density of that, per dB, for a direct echo
+    shapes: Floats  # (E, 3) see `clutter_shapes`
+    exposure: Floats  # (3,) and `learn_clutter`
+    given_rates: Floats
+    gps: GpsPrior
+    span_m: float
+    level_db: Floats  # (L,) the SNR of a direct echo whose legs are 1 m long; NaN if unknown
 
+    @cached_property
+    def echo_link(self) -> Ints:
+        """(U,): the link of each of the UEs' echoes."""
+        return np.repeat(np.arange(len(self.model.link_ue)), np.diff(self.model.first_echo[:-1]))
 
-CLEAN = Channel(floor_m=0.002, detection=0.99, clutter=0.02)
-CLUTTERED = Channel(floor_m=0.01, detection=0.85, clutter=0.4, useless=0.05)
-GROUND = Channel(0.08, 0.95, 0.03, copies=0.7, trail_m=0.8, useless=0.02, blur_m=0.25, blurred=0.2)
-STREET = Channel(
-    0.025, DIRECT, 0.11, 1.1, copies=1.0, trail_m=5.0, useless=0.3, blur_m=0.2, blurred=0.25
-)
-COARSE = tuple(Channel(floor, 0.95, 0.05, blur_m=2 * floor) for floor in (0.06, 0.3, 1.2))
+    @cached_property
+    def links_of_ues(self) -> Floats:
+        """(L, M): 1 where a link is that UE's."""
+        return np.eye(len(self.model.reported))[self.model.link_ue]
 
-# The kinds of range, in the order that links take, as (via_bs, less_direct).
-PATHS = {"excess": (1.0, 1.0), "bistatic": (1.0, 0.0), "own": (0.0, 0.0)}
+    @cached_property
+    def anchors(self) -> Point:
+        """Each link's UE, where it reports to be."""
+        x, y = self.model.reported[self.model.link_ue].T
+        return x, y, self.model.ue_z[self.model.link_ue]
 
+    @cached_property
+    def all_clutter(self) -> float:
+        """The log evidence that there is no target."""
+        return self.clutter(np.ones(len(self.snr_db)))[2]
 
-def as_complex(points: Floats) -> Complexes:
-    """(M, 2) as x + jy, so that a turn is a product."""
-    return points[:, 0] + 1j * points[:, 1]
+    def clutter(self, free: Floats) -> tuple[Floats, Floats, float]:
+        """`learn_clutter`, if each echo is clutter with probability `free`."""
+        return learn_clutter(self.shapes, self.exposure, self.given_rates, free)
 
-
-def gps_grades(claimed_m: Floats | None, ues: int) -> tuple[Floats, Floats]:
-    """The variance and log weight of each grade of each UE's report, (M, C) each."""
-    weights = SURVEYED_WEIGHTS if claimed_m is None else CLAIM_WEIGHTS
-    claimed_m = np.full(ues, SURVEYED_M) if claimed_m is None else np.maximum(claimed_m, 0.005)
-    variance = np.maximum(claimed_m[:, None] * GRADE_MULTIPLES, GRADE_LEAST_M) ** 2
-    return variance, np.log(weights) + np.zeros((ues, 1))
-
-
-def good_report_probability(problem: Problem) -> Floats:
-    """(M,): the prior that each UE's report is of a trusted grade."""
-    return np.exp(problem.gps_log_weight[:, :TRUSTED_GRADES]).sum(axis=1)
-
-
-def normal(values: Floats, mean: float, deviation: float) -> Floats:
-    """The Gaussian density, with a floor: strengths are never that telling. NaN says nothing."""
-    density = np.exp(-0.5 * ((values - mean) / deviation) ** 2) + 1e-4
-    return np.where(np.isnan(values), 1.0, density / (np.sqrt(2 * np.pi) * deviation))
+    def hearing(self, heard: float, missed: float) -> tuple[float, float, float]:
+        """From counts of direct echoes: `detection`, `blocked`, and their log prior."""
+        detection, log_prior = share(heard, missed, HEARD_PRIOR)
+        if (given := self.assumptions.detection_probability) is not None:
+            detection, log_prior = given, 0.0
+        return detection, BLOCKED_PER_MISSED * (1 - detection), log_prior
 
 
-def prominence_db(problem: Problem) -> Floats:
-    """Each echo's strength below its link's strongest, less what its path's length explains."""
-    counts = np.diff(problem.first_echo)
-    direct_m = problem.less_direct * np.hypot(*problem.reported[problem.link_ue].T)
-    path_m = problem.echo_m + np.repeat(np.append(direct_m, 0.0), counts)
-    levels = problem.snr_db + 40 * np.log10(np.maximum(path_m, 1.0))
-    tops = np.maximum.reduceat(levels, problem.first_echo[:-1][counts > 0])
-    return levels - np.repeat(tops, counts[counts > 0])
+def normal(gap: Floats, variance: Floats | float) -> Floats:
+    """The Gaussian density."""
+    return np.exp(np.maximum(-0.5 * gap**2 / variance, -50)) / np.sqrt(math.tau * variance)
 
 
-def usual_strength(problem: Problem) -> Floats:
-    """The density, per dB, of each echo's strength if it is some target's own."""
-    return normal(prominence_db(problem), *OWN_DB)
+def share(yes: float, no: float, prior: tuple[float, float]) -> tuple[float, float]:
+    """The likeliest probability of yes, and its log prior against the prior's own likeliest."""
+    usual = prior[0] / sum(prior)
+    found = (yes + prior[0]) / (yes + no + sum(prior))
+    return found, prior[0] * math.log(found / usual) + prior[1] * math.log(
+        (1 - found) / (1 - usual)
+    )
 
 
-def with_copies(problem: Problem, channel: Channel) -> Problem:
-    """Add reflected copies to the clutter.
-
-    Copies trail the echo that they copy and are mostly weaker, so an echo counts for more when it
-    leads its cluster or outshines what came before. Strengths are compared within a link only.
-    """
-    density = np.exp(problem.log_clutter) * normal(prominence_db(problem), *STRAY_DB)
-    density[problem.first_echo[-2] :] *= BS_STRAYS
-    for link, (start, stop) in enumerate(pairwise(problem.first_echo)):
-        if not spend(problem.meter, 50.0 * (stop - start) ** 2):
-            break
-        echo_m, snr_db = problem.echo_m[start:stop], problem.snr_db[start:stop]
-        at_bs = link == len(problem.link_ue)
-        one_way = at_bs or not problem.via_bs[link]
-        trail_m = channel.trail_m / (1 + one_way)
-        behind = np.exp(-np.abs(echo_m[:, None] - echo_m) / trail_m) / trail_m
-        shadows = np.tril(behind * normal(snr_db[:, None] - snr_db, *COPY_DB), -1)
-        density[start:stop] += channel.copies * (BS_COPIES if at_bs else 1) * shadows.sum(axis=1)
-    return problem._replace(log_clutter=np.log(density / usual_strength(problem)))
-
-
-def pose(
-    ranges: Ranges, channel: Channel, claimed_m: Floats | None, meter: Meter | None = None
-) -> Problem:
-    """Sort a range table into links, with the BS at the origin. `meter` limits the work on it."""
+def pose(ranges: Ranges, assumptions: Assumptions) -> Posed:
+    """Sort a range table into links, with the BS at the origin."""
     ues, kinds = len(ranges.ue_positions), len(PATHS)
-    kind = sum(number * (ranges.path == path) for number, path in enumerate(PATHS))
-    key = np.where(ranges.anchor == BS, ues * kinds, ranges.anchor * kinds + kind)
-    order = np.lexsort((ranges.range_m, key))
-    counts = np.bincount(key, minlength=ues * kinds + 1)
+    key = np.where(
+        ranges.anchor == BS, ues * kinds, ranges.anchor * kinds + EXCESS - kinds_of(ranges)
+    )
+    rows, counts = np.lexsort((ranges.range_m, key)), np.bincount(key, minlength=ues * kinds + 1)
     if counts.max() > MOST_ROWS:
         anchor = counts.argmax() // kinds
         name = "the BS" if anchor == ues else f"UE {(ranges.ue_names or range(ues))[anchor]!r}"
@@ -135,65 +110,61 @@ def pose(
             f"at most {MOST_ROWS}; give it one snapshot at a time"
         )
     links = np.flatnonzero(counts[:-1])
+    link_ue, link_kind = links // kinds, EXCESS - links % kinds
     first_echo = np.concatenate([[0], np.cumsum(counts[links]), [len(key)]])
-    accuracy = np.full(len(key), np.nan) if ranges.accuracy_m is None else ranges.accuracy_m[order]
-    accuracy = np.where(np.isnan(accuracy), UNSTATED_ACCURACY_M, accuracy)
-    snr_db = np.full(len(key), np.nan) if ranges.snr_db is None else ranges.snr_db[order]
-    snr_db[np.isinf(snr_db)] = np.nan
-    via_bs, less_direct = np.array(list(PATHS.values()))[links % kinds].T.copy()
-    gps_variance, gps_log_weight = gps_grades(claimed_m, ues)
-    heights_m = ranges.heights_m
-    # Among copies the stated accuracy already allows for neighbours, which it resolved.
-    blur_m = np.minimum((1 if channel.copies else BLUR_DEVIATIONS) * accuracy, WIDEST_BLUR_M)
-    heard = np.diff(first_echo)
-    problem = Problem(
-        reported=np.ascontiguousarray(ranges.ue_positions[:, :2] - ranges.bs_position[:2]),
-        bs_height=float(heights_m[0]),
-        ue_height=heights_m[1:],
-        gps_variance=gps_variance,
-        gps_log_weight=gps_log_weight,
-        first_link=np.searchsorted(links // kinds, np.arange(ues + 1)),
-        link_ue=links // kinds,
-        via_bs=via_bs,
-        less_direct=less_direct,
-        first_echo=first_echo,
-        echo_m=ranges.range_m[order],
-        snr_db=snr_db,
-        echo_variance=accuracy**2,
-        blur_variance=channel.blur_m**2 + blur_m**2,
-        blurred=channel.blurred,
-        log_clutter=np.log(np.repeat(channel.strays + channel.clutter * heard, heard) / SPAN_M),
-        direct_shadow_m=0.3 + 4 * channel.floor_m,
-        detection=channel.detection,
-        useless=channel.useless,
-        meter=new_meter(np.inf) if meter is None else meter,
+    echo_m = ranges.range_m[rows]
+    accuracy_m, snr_db = (
+        np.full(len(rows), np.nan) if column is None else column[rows]
+        for column in (ranges.accuracy_m, ranges.snr_db)
     )
-    return with_copies(problem, channel) if channel.copies and len(key) else problem
+    accuracy_m[np.isnan(accuracy_m)], snr_db[np.isinf(snr_db)] = UNSTATED_ACCURACY_M, np.nan
+    reported, heights_m = ranges.ue_positions[:, :2] - ranges.bs_position[:2], ranges.heights_m
+
+    meter = new_meter(WORK * assumptions.effort)
+    span_m = float(echo_m.max(initial=LEAST_SPAN_M))
+    direct_m = np.append((link_kind == EXCESS) * np.hypot(*reported[link_ue].T), 0.0)
+    trips = np.append(1.0 + (link_kind == OWN), 2.0)
+    lags_m = span_m, assumptions.ground_lag_m, assumptions.wall_lag_m
+    shapes, usual = clutter_shapes(first_echo, echo_m, snr_db, direct_m, trips, lags_m, meter)
+    shapes[first_echo[-2] :] *= AT_BS
+    copied = first_echo[-2] + AT_BS[1] * counts[-1] + 1
+    exposure = np.array([len(links) + AT_BS[0], copied, copied])
+    given = np.array([assumptions.strays_per_link, *[assumptions.copies_per_echo] * 2], float)
+    given[1:] /= 2  # between the ground and walls
+
+    gps = gps_prior(ranges.ue_accuracy_m, ues, assumptions)
+    detection = assumptions.detection_probability or share(len(rows), 0, HEARD_PRIOR)[0]
+    model = Model(
+        reported=np.ascontiguousarray(reported),
+        ue_z=heights_m[1:] - heights_m[0],
+        first_link=np.searchsorted(link_ue, np.arange(ues + 1)),
+        link_ue=link_ue,
+        link_kind=link_kind,
+        first_echo=first_echo,
+        echo_m=echo_m,
+        echo_variance=accuracy_m**2,
+        blur_variance=(BLUR_DEVIATIONS * accuracy_m).clip(*BLUR_M) ** 2,
+        gps_variance=gps.variance,
+        gps_weights=gps.weights,
+        log_target_density=math.log(assumptions.expected_targets / (math.pi * span_m)),
+        meter=meter,
+        target_z=-float(heights_m[0]),
+        gps_level=CLAIMED,
+        range_error_m=FINEST_M,
+        detection=detection,
+        blocked=BLOCKED_PER_MISSED * (1 - detection),
+        blurred=share(0, len(rows), BLURRED_PRIOR)[0],
+        log_clutter=learn_clutter(shapes, exposure, given, np.zeros(len(rows)))[1],
+    )
+    level_db = echo_levels_db(ranges, model, assumptions.target_rcs_dbsm)
+    return Posed(model, assumptions, snr_db, usual, shapes, exposure, given, gps, span_m, level_db)
 
 
-def clutter_log_likelihood(problem: Problem, channel: Channel) -> float:
-    """The Poisson log-likelihood that no echo is a target's: what channels are compared from."""
-    expected = (channel.clutter + channel.copies) * len(problem.echo_m)
-    expected += channel.strays * (len(problem.reported) + 1)
-    return float(problem.log_clutter.sum() - expected)
-
-
-def chance_log_likelihood(problem: Problem) -> float:
-    """The same for lists of random numbers, as dense as these and with no structure at all."""
-    counts = np.diff(problem.first_echo)
-    span_m = np.clip(np.ptp(problem.echo_m), SPAN_M / 3, SPAN_M)
-    return float(np.log(np.repeat(counts, counts) / span_m).sum() - counts.sum())
-
-
-def direct_lengths(problem: Problem, ues: Floats) -> Floats:
-    """(M,): from the BS to UEs at these places."""
-    return np.hypot(np.hypot(*ues.T), problem.ue_height - problem.bs_height)
-
-
-def predicted_ranges(problem: Problem, targets: Floats, ues: Floats) -> Floats:
-    """(L, K): the range that each link would measure for each target."""
-    anchors, height = ues[problem.link_ue], problem.ue_height[problem.link_ue]
-    out_m = np.hypot(np.hypot(*targets.T), problem.bs_height)
-    back_m = np.hypot(np.linalg.norm(targets - anchors[:, None], axis=2), height[:, None])
-    direct_m = direct_lengths(problem, ues)[problem.link_ue]
-    return problem.via_bs[:, None] * out_m + back_m - (problem.less_direct * direct_m)[:, None]
+def echo_levels_db(ranges: Ranges, model: Model, rcs_dbsm: float) -> Floats:
+    """By the radar equation, an echo over the direct path is rcs d² / (4 pi out² back²)."""
+    if ranges.direct_snr_db is None:
+        return np.full(len(model.link_ue), np.nan)
+    direct_m2 = np.maximum((model.reported**2).sum(axis=1) + model.ue_z**2, 1)
+    levels_db = ranges.direct_snr_db + 10 * np.log10(direct_m2 / (4 * np.pi)) + rcs_dbsm
+    is_known = (model.link_kind != OWN) & np.isfinite(levels_db[model.link_ue])
+    return np.where(is_known, levels_db[model.link_ue], np.nan)

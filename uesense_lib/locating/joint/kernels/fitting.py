@@ -10,25 +10,25 @@ import math
 import numpy as np
 
 from ....records.basics import Floats
+from ....records.measurement import OWN, TINY_M
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .geometry import LOG_2PI, TINY_M, invert, log_normal, multiply, predict
-from .state import MISSED, Hypothesis, Problem
+from .algebra import LOG_2PI, invert, log_normal, multiply, predict, predict_polar
+from .state import MISSED, Hypothesis, Model
 
 # A target that nothing pins down still gets a finite covariance.
 WIDEST_RADIUS_M = 20.0
 WIDEST_BEARING_RAD = 1.0
-BS_FLOOR_SHARE = 0.7  # the BS halves its round trip, and with it part of any model error
+AT_BS = (0.0, 0.0, 0.0)
 LONGEST_STEP_M = 8.0
 CONVERGED = 1e-3  # fall in cost that a further step would bring
 
 
 @compiled
 def add_ue(
-    problem: Problem,
+    model: Model,
     scene: Hypothesis,
     ue: int,
-    floor_m: float,
     sign: float,
     information: Floats,
     pull: Floats,
@@ -42,24 +42,24 @@ def add_ue(
     """
     size = len(pull)
     x, y = scene.ues[ue, 0], scene.ues[ue, 1]
-    gps = problem.gps_variance[ue, scene.grade[ue]]
-    off_x, off_y = problem.reported[ue, 0] - x, problem.reported[ue, 1] - y
+    gps = model.gps_variance[ue, scene.grade[ue]]
+    off_x, off_y = model.reported[ue, 0] - x, model.reported[ue, 1] - y
     xx, xy, yy, pull_x, pull_y = 1 / gps, 0.0, 1 / gps, off_x / gps, off_y / gps
     log_likelihood = log_normal(off_x, gps) + log_normal(off_y, gps)
     for i in range(size):
         follow[i, 0] = follow[i, 1] = 0.0
-    for link in range(problem.first_link[ue], problem.first_link[ue + 1]):
+    for link in range(model.first_link[ue], model.first_link[ue + 1]):
         for k in range(size // 2):
             echo = scene.echo[link, k]
-            if echo == MISSED:
+            if echo < 0:
                 continue
             radius, bearing = scene.polar[k, 0], scene.polar[k, 1]
-            length, by_radius, by_bearing, by_x, by_y = predict(
-                problem.via_bs[link], problem.less_direct[link], problem.bs_height,
-                problem.ue_height[ue], radius, math.cos(bearing), math.sin(bearing), x, y,
+            length, by_radius, by_bearing, by_x, by_y = predict_polar(
+                model.link_kind[link], radius, math.cos(bearing), math.sin(bearing),
+                model.target_z, (x, y, model.ue_z[ue]),
             )  # fmt: skip
-            variance = problem.echo_variance[echo] + scene.blur[link, k] + floor_m**2
-            residual = problem.echo_m[echo] - length
+            variance = model.echo_variance[echo] + scene.blur[link, k] + model.range_error_m**2
+            residual = model.echo_m[echo] - length
             log_likelihood += log_normal(residual, variance)
             xx += by_x * by_x / variance
             xy += by_x * by_y / variance
@@ -93,7 +93,7 @@ def add_ue(
 
 @compiled
 def normal_equations(
-    problem: Problem, scene: Hypothesis, floor_m: float, follow: Floats
+    model: Model, scene: Hypothesis, follow: Floats
 ) -> tuple[Floats, Floats, float]:
     """The targets' information matrix and pull, and the log-likelihood where they stand."""
     count = len(scene.polar)
@@ -105,25 +105,23 @@ def normal_equations(
         echo = scene.bs_echo[k]
         if echo == MISSED:
             continue
-        variance = problem.echo_variance[echo] + (BS_FLOOR_SHARE * floor_m) ** 2
+        variance = model.echo_variance[echo] + (model.range_error_m / 2) ** 2  # of a round trip
         for other in range(count):
             if other != k and scene.bs_echo[other] == echo:
-                variance += problem.blur_variance[echo]
-        length = math.hypot(scene.polar[k, 0], problem.bs_height) + TINY_M
-        slope, residual = scene.polar[k, 0] / length, problem.echo_m[echo] - length
+                variance += model.blur_variance[echo]
+        length, (slope, _, _), _ = predict(OWN, (scene.polar[k, 0], 0.0, model.target_z), AT_BS)
+        residual = model.echo_m[echo] - length
         information[2 * k, 2 * k] += slope**2 / variance
         pull[2 * k] = slope * residual / variance
         log_likelihood += log_normal(residual, variance)
     for ue in range(len(scene.ues)):
-        log_likelihood += add_ue(problem, scene, ue, floor_m, 1.0, information, pull, follow[ue])
+        log_likelihood += add_ue(model, scene, ue, 1.0, information, pull, follow[ue])
     return information, pull, log_likelihood
 
 
 @compiled
-def fit(
-    problem: Problem, scene: Hypothesis, floor_m: float, steps: int
-) -> tuple[float, Floats, Floats]:
-    """Gauss-Newton, in place. `floor_m` is added in quadrature to every echo's error.
+def fit(model: Model, scene: Hypothesis, steps: int) -> tuple[float, Floats, Floats]:
+    """Gauss-Newton, in place.
 
     Returns the log-likelihood with all positions integrated out (Laplace), the targets' polar
     covariance (2K, 2K), and each UE's `follow` as in `add_ue`.
@@ -132,8 +130,8 @@ def fit(
     follow = np.empty((len(scene.ues), size + 3, 2))
     covariance, evidence = np.empty((size, size)), -math.inf
     for iteration in range(steps):
-        spend(problem.meter, size**2 * (0.5 * size + len(scene.ues)) + 40.0 * scene.echo.size)
-        information, pull, log_likelihood = normal_equations(problem, scene, floor_m, follow)
+        spend(model.meter, size**2 * (0.5 * size + len(scene.ues)) + 40.0 * scene.echo.size)
+        information, pull, log_likelihood = normal_equations(model, scene, follow)
         covariance, log_determinant = invert(information)
         step = multiply(covariance, pull)
         previous, evidence = evidence, log_likelihood + 0.5 * (size * LOG_2PI - log_determinant)

@@ -1,58 +1,24 @@
-"""Reflection in a wall: the path's length and loss, and which walls suit a UE's paths."""
+"""Which images of the BS suit the paths that a UE hears without targets."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ....records.basics import Floats
-from ....runtime.compiling import compiled, compiled_without_allocation
-from .geometry import TINY_M, normal
+from ....records.measurement import TINY_M
+from ....runtime.compiling import compiled
+from .algebra import normal
 
 PERMITTIVITY = 5.2  # concrete's, in ITU-R P.2040
 LEVEL_SPREAD_DB = 5.0
 ROUGH_M = 0.02  # by how much a lag can miss a flat wall's
 
 
-class Walls(NamedTuple):
-    """Upright, endless walls that may be there, with the BS at the origin."""
-
-    direction: Floats  # (W, 2) the unit vector from the BS straight to the wall
-    distance_m: Floats  # (W,)
-    probability: Floats  # (W,) that it is there
-    pivot_m: Floats  # (W,) where along it, anticlockwise, its place is best known
-    shift_variance: Floats  # (W,) of its distance there
-    turn_variance: Floats  # (W,) of its angle
-
-
 @compiled(fastmath=True)
-def reflection_db(cos_incidence: float) -> float:
+def reflection_db(cos_incidence: Floats) -> Floats:
     """Fresnel's gain for an upright field: -8 dB head on, and none at grazing."""
-    refracted = math.sqrt(PERMITTIVITY - 1 + cos_incidence**2)
-    return 20 * math.log10((refracted - cos_incidence) / (refracted + cos_incidence))
-
-
-@compiled_without_allocation
-def via_wall(
-    walls: Walls, wall: int, x: float, y: float, to_x: float, to_y: float, rise_m: float
-) -> tuple[float, float, float]:
-    """A leg by way of a wall, against the straight one: its lag, that lag's variance, its gain.
-
-    All are zero if either end is behind the wall.
-    """
-    cos, sin = walls.direction[wall, 0], walls.direction[wall, 1]
-    gap = walls.distance_m[wall] - x * cos - y * sin
-    to_gap = walls.distance_m[wall] - to_x * cos - to_y * sin
-    if gap <= 0 or to_gap <= 0:
-        return 0.0, 0.0, 0.0
-    along, to_along = y * cos - x * sin, to_y * cos - to_x * sin
-    straight = math.sqrt((gap - to_gap) ** 2 + (along - to_along) ** 2 + rise_m**2) + TINY_M
-    length = math.sqrt(straight**2 + 4 * gap * to_gap)
-    incidence = (gap + to_gap) / length
-    arm_m = (along * to_gap + to_along * gap) / (gap + to_gap) - walls.pivot_m[wall]
-    shift_variance = walls.shift_variance[wall] + arm_m**2 * walls.turn_variance[wall]
-    gain_db = reflection_db(incidence) + 20 * math.log10(straight / length)
-    return length - straight, 4 * incidence**2 * shift_variance, gain_db
+    refracted = np.sqrt(PERMITTIVITY - 1 + cos_incidence**2)
+    return 20 * np.log10((refracted - cos_incidence) / (refracted + cos_incidence))
 
 
 @compiled(fastmath=True)

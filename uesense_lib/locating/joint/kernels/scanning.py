@@ -7,8 +7,8 @@ import numpy as np
 from ....records.basics import Bools, Floats, Ints
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .geometry import keep_best, nearest, predict
-from .state import MISSED, Anchors, Problem
+from .algebra import beyond_last_leg, keep_best, nearest, predict_polar
+from .state import MISSED, Anchors, Model
 
 PEAKS = 6
 PROPOSERS = 12  # links whose echoes propose bearings; a cap keeps the cost linear in the UEs
@@ -17,7 +17,7 @@ REFINEMENTS = 3
 
 @compiled
 def agreement(
-    problem: Problem,
+    model: Model,
     anchors: Anchors,
     chance: Floats,
     free: Bools,
@@ -36,38 +36,38 @@ def agreement(
     cos, sin = math.cos(bearing), math.sin(bearing)
     log_ratio = information = pull = 0.0
     for link in range(len(echoes)):
-        ue = problem.link_ue[link]
-        expected, _, by_bearing, by_x, by_y = predict(
-            problem.via_bs[link], problem.less_direct[link], problem.bs_height,
-            problem.ue_height[ue], radius, cos, sin, anchors.ues[ue, 0], anchors.ues[ue, 1],
-        )  # fmt: skip
+        ue = model.link_ue[link]
+        place = anchors.ues[ue, 0], anchors.ues[ue, 1], model.ue_z[ue]
+        expected, _, by_bearing, by_x, by_y = predict_polar(
+            model.link_kind[link], radius, cos, sin, model.target_z, place
+        )
         spread = slack_m**2 + by_x**2 * anchors.covariance[ue, 0, 0]
         spread += by_y * (
             2 * by_x * anchors.covariance[ue, 0, 1] + by_y * anchors.covariance[ue, 1, 1]
         )
-        start, stop = problem.first_echo[link], problem.first_echo[link + 1]
-        closest = nearest(problem.echo_m, start, stop, expected)
+        start, stop = model.first_echo[link], model.first_echo[link + 1]
+        closest = nearest(model.echo_m, start, stop, expected)
         best, chosen, residual, variance = 0.0, MISSED, 0.0, 1.0
         for echo in range(max(start, closest - 1), min(stop, closest + 2)):
-            gap, total = problem.echo_m[echo] - expected, spread + problem.echo_variance[echo]
+            gap, total = model.echo_m[echo] - expected, spread + model.echo_variance[echo]
             if free[echo] and gap**2 < 25 * total:
                 density = math.exp(-0.5 * gap**2 / total) / math.sqrt(2 * math.pi * total)
                 if density / chance[echo] > best:
                     best, chosen, residual, variance = density / chance[echo], echo, gap, total
         trust = anchors.trust[ue]
-        found = trust * problem.detection * best
-        ratio = 1 - trust * problem.detection + found
+        found = trust * model.detection * best
+        ratio = 1 - trust * model.detection + found
         log_ratio += math.log(ratio)
         information += found / ratio * by_bearing**2 / variance
         pull += found / ratio * by_bearing * residual / variance
         echoes[link] = chosen if found > 0.5 * ratio else MISSED
-        odds[link] = 1 - problem.detection + problem.detection * best
+        odds[link] = 1 - model.detection + model.detection * best
     return log_ratio, information, pull
 
 
 @compiled
 def scan(
-    problem: Problem,
+    model: Model,
     anchors: Anchors,
     chance: Floats,
     free: Bools,
@@ -80,27 +80,26 @@ def scan(
     An echo fixes the target's distance from its UE, so the law of cosines gives two bearings.
     Unused rows have an evidence of minus infinity.
     """
-    links = len(problem.link_ue)
+    links = len(model.link_ue)
     echoes, odds = np.full((PEAKS, links), MISSED), np.ones((PEAKS, links))
     best = np.full((PEAKS, 3), -math.inf)
     apart = 0.3 + 4 * slack_m
     for link in proposers[:PROPOSERS]:
-        ue = problem.link_ue[link]
-        x, y, height = anchors.ues[ue, 0], anchors.ues[ue, 1], problem.ue_height[ue]
-        distance, heading = math.hypot(x, y), math.atan2(y, x)
-        known = problem.via_bs[link] * math.hypot(radius, problem.bs_height)
-        known -= problem.less_direct[link] * math.hypot(distance, height - problem.bs_height)
-        for echo in range(problem.first_echo[link], problem.first_echo[link + 1]):
-            back = problem.echo_m[echo] - known
+        ue = model.link_ue[link]
+        x, y, z = anchors.ues[ue, 0], anchors.ues[ue, 1], model.ue_z[ue]
+        distance, heading, height = math.hypot(x, y), math.atan2(y, x), z - model.target_z
+        known = beyond_last_leg(model.link_kind[link], radius, model.target_z, (x, y, z))
+        for echo in range(model.first_echo[link], model.first_echo[link + 1]):
+            back = model.echo_m[echo] - known
             cosine = (radius**2 + distance**2 + height**2 - back**2) / (2 * radius * distance)
             if not (free[echo] and abs(cosine) < 1.5):
                 continue
-            if not spend(problem.meter, 90.0 * links + len(free)):
+            if not spend(model.meter, 90.0 * links + len(free)):
                 break
             angle = math.acos(min(1.0, max(-1.0, cosine)))
             for bearing in (heading + angle, heading - angle):
                 score = agreement(
-                    problem, anchors, chance, free, radius, bearing, 2 * slack_m, echoes[0], odds[0]
+                    model, anchors, chance, free, radius, bearing, 2 * slack_m, echoes[0], odds[0]
                 )[0]
                 keep_best(
                     best, score, radius * math.cos(bearing), radius * math.sin(bearing), apart
@@ -112,9 +111,25 @@ def scan(
         bearing = math.atan2(best[peak, 2], best[peak, 1])
         for _ in range(REFINEMENTS):
             score, information, pull = agreement(
-                problem, anchors, chance, free, radius, bearing, slack_m, echoes[peak], odds[peak]
+                model, anchors, chance, free, radius, bearing, slack_m, echoes[peak], odds[peak]
             )
             bearing += pull / (information + 1)
             evidence[peak] = score - 0.5 * math.log(2 * math.pi * (information + 1))
         bearings[peak] = bearing
     return evidence, bearings, echoes, odds
+
+
+@compiled
+def sweep(
+    model: Model, anchors: Anchors, chance: Floats, radius: float, bearings: Floats, slack_m: float
+) -> Floats:
+    """`agreement` at each of the bearings."""
+    links, free = len(model.link_ue), np.ones(len(chance), np.bool_)
+    echoes, odds, scores = np.empty(links, np.int64), np.empty(links), np.zeros(len(bearings))
+    for i, bearing in enumerate(bearings):
+        if not spend(model.meter, 45.0 * links):
+            break
+        scores[i] = agreement(model, anchors, chance, free, radius, bearing, slack_m, echoes, odds)[
+            0
+        ]
+    return scores

@@ -1,52 +1,37 @@
-"""Path lengths, their derivatives, and the small pieces of algebra that the kernels share."""
+"""The compiled measurement model, and the small pieces of algebra that the kernels share."""
 
 import math
 
 import numpy as np
 
+from ....records import measurement
 from ....records.basics import Floats
+from ....records.measurement import OWN
 from ....runtime.compiling import compiled
 
 LOG_2PI = math.log(2 * math.pi)
-TINY_M = 1e-9  # keeps a derivative finite when two nodes coincide
+
+predict = compiled(measurement.predict)
 
 
 @compiled
-def predict(
-    via_bs: float,
-    less_direct: float,
-    bs_height: float,
-    ue_height: float,
-    radius: float,
-    cos: float,
-    sin: float,
-    ue_x: float,
-    ue_y: float,
+def predict_polar(
+    kind: int, radius: float, cos: float, sin: float, z: float, ue: tuple[float, float, float]
 ) -> tuple[float, float, float, float, float]:
-    """A link's range, and its derivatives by the target's radius and bearing and the UE's x, y."""
-    dx, dy = radius * cos - ue_x, radius * sin - ue_y
-    out = math.sqrt(radius**2 + bs_height**2) + TINY_M
-    back = math.sqrt(dx**2 + dy**2 + ue_height**2) + TINY_M
-    direct = math.sqrt(ue_x**2 + ue_y**2 + (ue_height - bs_height) ** 2) + TINY_M
-    dx, dy, shrink = dx / back, dy / back, less_direct / direct
-    return (
-        via_bs * out + back - less_direct * direct,
-        via_bs * radius / out + dx * cos + dy * sin,
-        radius * (dy * cos - dx * sin),
-        -dx - shrink * ue_x,
-        -dy - shrink * ue_y,
-    )
+    """A range, and its derivatives by the target's radius and bearing and by the UE's x and y."""
+    length, (by_x, by_y, _), by_ue = predict(kind, (radius * cos, radius * sin, z), ue)
+    return length, by_x * cos + by_y * sin, radius * (by_y * cos - by_x * sin), by_ue[0], by_ue[1]
+
+
+@compiled
+def beyond_last_leg(kind: int, radius: float, z: float, ue: tuple[float, float, float]) -> float:
+    """A range less the distance from target to UE. It is the same at every bearing."""
+    return predict(kind, (radius, 0.0, z), ue)[0] - predict(OWN, (radius, 0.0, z), ue)[0]
 
 
 @compiled(fastmath=True)
 def normal(value: float, deviation: float) -> float:
     return math.exp(-0.5 * (value / deviation) ** 2) / (math.sqrt(2 * math.pi) * deviation)
-
-
-@compiled
-def range_density(off: float, sharp: float, blurred: float, share: float) -> float:
-    """An echo's error has the variance `sharp` or, with probability `share`, `blurred`."""
-    return (1 - share) * normal(off, math.sqrt(sharp)) + share * normal(off, math.sqrt(blurred))
 
 
 @compiled
@@ -94,11 +79,18 @@ def invert(matrix: Floats) -> tuple[Floats, float]:
 
 
 @compiled
+def dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@compiled
 def multiply(matrix: Floats, vector: Floats) -> Floats:
-    product = np.zeros(len(matrix))
+    product = np.empty(len(matrix))
     for i in range(len(matrix)):
-        for j in range(len(vector)):
-            product[i] += matrix[i, j] * vector[j]
+        product[i] = dot(matrix[i], vector)
     return product
 
 

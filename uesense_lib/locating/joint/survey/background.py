@@ -7,21 +7,19 @@ so it checks a report's distance. A first arrival that later paths outshine is s
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
-from ...records import BS, Ranges
-from ...records.basics import Bools, Floats, Ints
-from .kernels.placing import CLAIMED, WILD
-from .kernels.state import Problem
-from .kernels.weighing import BLOCKED
-from .model import UNSTATED_ACCURACY_M, direct_lengths
+from ....records import BS, Ranges
+from ....records.basics import Bools, Floats, Ints
+from ..kernels.state import BAD, CLAIMED, Model
+from ..model import UNSTATED_ACCURACY_M, normal
+
+GOOD, MISPLACED, BLOCKED = range(3)  # a UE's states
 
 WEAKEST_DB, MOST_PATHS = 35.0, 32  # kept of each anchor: under its first arrival, or its strongest
 HIGHEST_UE_M = 3.0  # above the ground, for the lowest of them
 # The ground bounce: that it is listed, and blurred by a neighbour; its errors; and other paths.
 LISTED, BLURRED, BLUR_M, FLOOR_M, STRAYS_PER_M = 0.92, 0.27, 0.1, 0.004, 0.5
 SAME_LAG_M = 0.08
-STRONG_DB = 20.0  # under the first arrival
 OUTSHONE_DB = 4.0  # later paths with this much more energy than the first suggest a blocked UE
 
 
@@ -35,14 +33,13 @@ class StaticPaths:
     level_db: Floats  # against a UE's first arrival; at the BS, against its best mirror
 
 
-def static_paths(ranges: Ranges) -> StaticPaths:
-    """The strong paths of the table's background. None are usable without their strengths."""
-    table = ranges.background
+def static_paths(table: Ranges | None, ues: int) -> StaticPaths:
+    """The strong paths of a background. None are usable without their strengths."""
     if (
         table is None
         or table.snr_db is None
         or table.direct_snr_db is None
-        or len(table.ue_positions) != len(ranges.ue_positions)
+        or len(table.ue_positions) != ues
     ):
         return StaticPaths(np.zeros(0, int), *np.zeros((3, 0)))
     at_bs = table.anchor == BS
@@ -61,9 +58,9 @@ def static_paths(ranges: Ranges) -> StaticPaths:
     return StaticPaths(table.anchor[rows], table.range_m[rows], variance, level_db[rows])
 
 
-def report_lengths(problem: Problem) -> Floats:
+def report_lengths(model: Model) -> Floats:
     """(M,): from the BS to each UE's report, and never zero."""
-    return np.maximum(direct_lengths(problem, problem.reported), 0.01)
+    return np.maximum(np.hypot(np.hypot(*model.reported.T), model.ue_z), 0.01)
 
 
 def bounce_lag(length_m: Floats, drop_m: Floats, depth_m: float) -> Floats:
@@ -71,28 +68,28 @@ def bounce_lag(length_m: Floats, drop_m: Floats, depth_m: float) -> Floats:
     return np.sqrt(length_m**2 + 4 * depth_m * (depth_m - drop_m)) - length_m
 
 
-def ground_ratios(problem: Problem, paths: StaticPaths, depth_m: float) -> Floats:
+def ground_ratios(model: Model, paths: StaticPaths, depth_m: float) -> Floats:
     """(M, 3): the likelihood of each UE's paths over ground this far below the BS, by state."""
     rows = paths.anchor != BS
-    ue, direct_m = paths.anchor[rows], report_lengths(problem)
-    lag_m = bounce_lag(direct_m, problem.bs_height - problem.ue_height, depth_m)
-    slope = lag_m / (direct_m + lag_m) * np.hypot(*problem.reported.T) / direct_m
+    ue, direct_m = paths.anchor[rows], report_lengths(model)
+    lag_m = bounce_lag(direct_m, -model.ue_z, depth_m)
+    slope = lag_m / (direct_m + lag_m) * np.hypot(*model.reported.T) / direct_m
     off_m, ratios = paths.range_m[rows] - lag_m[ue], []
-    for grade in (CLAIMED, WILD):
-        sharp = paths.variance[rows] + FLOOR_M**2 + (slope**2 * problem.gps_variance[:, grade])[ue]
+    for grade in (CLAIMED, BAD):
+        sharp = paths.variance[rows] + FLOOR_M**2 + (slope**2 * model.gps_variance[:, grade])[ue]
         variances = np.array([sharp, sharp + BLUR_M**2])
-        densities = np.exp(-0.5 * off_m**2 / variances) / np.sqrt(2 * np.pi * variances)
+        densities = normal(off_m, variances)
         found = np.bincount(ue, np.array([1 - BLURRED, BLURRED]) @ densities, len(lag_m))
         ratios.append(1 - LISTED + LISTED * found / STRAYS_PER_M)
     # A blocked UE's first arrival may be a reflection, with a bounce like a misplaced UE's.
     return np.column_stack([*ratios, 0.5 + 0.3 * ratios[-1]])
 
 
-def ground_bounces(problem: Problem, paths: StaticPaths, depth_m: float) -> Bools:
+def ground_bounces(model: Model, paths: StaticPaths, depth_m: float) -> Bools:
     """(P,): the ground at the BS, and the bounces of a UE's first arrival or of a stronger path."""
     bounces = (paths.anchor == BS) & (paths.range_m == depth_m)
-    drop_m = problem.bs_height - problem.ue_height
-    for ue, direct_m in enumerate(report_lengths(problem)):
+    drop_m = -model.ue_z
+    for ue, direct_m in enumerate(report_lengths(model)):
         rows = np.flatnonzero(paths.anchor == ue)  # strongest first
         lag_m = np.append(0.0, paths.range_m[rows])
         off_m = np.abs(lag_m[1:, None] - lag_m - bounce_lag(direct_m + lag_m, drop_m[ue], depth_m))
@@ -101,29 +98,22 @@ def ground_bounces(problem: Problem, paths: StaticPaths, depth_m: float) -> Bool
     return bounces
 
 
-def read_ground(problem: Problem, paths: StaticPaths) -> tuple[Floats, Bools]:
-    """The log likelihood (M, 3) of each UE's states, and which paths the ground explains.
+def read_ground(model: Model, paths: StaticPaths) -> tuple[Floats, Bools]:
+    """The likelihood (M, 3) of each UE's states, and which paths the ground explains.
 
     The ground is whichever of the BS's own paths best suits the UEs', or there is none.
     """
-    ues, lowest_m = len(problem.reported), problem.bs_height - problem.ue_height.min()
+    ues, lowest_m = len(model.reported), -model.ue_z.min()
     own_m = paths.range_m[paths.anchor == BS]
     options = {0.0: np.ones((ues, 3))} | {
-        depth_m: ground_ratios(problem, paths, depth_m)
+        depth_m: ground_ratios(model, paths, depth_m)
         for depth_m in own_m[(own_m > lowest_m) & (own_m < lowest_m + HIGHEST_UE_M)].tolist()
     }
     depth_m = max(options, key=lambda depth_m: np.log(options[depth_m].mean(axis=1)).sum())
-    log_likelihood = np.log(options[depth_m])
-    rows = paths.anchor != BS
+    ratios, rows = options[depth_m], paths.anchor != BS
     later = np.bincount(paths.anchor[rows], 10 ** (paths.level_db[rows] / 10), ues)
-    outshone = expit(10 * np.log10(later[later > 0]) - OUTSHONE_DB)
-    log_likelihood[later > 0, BLOCKED] += np.log(0.15 + 15 * outshone)
+    outshone = 1 / (1 + np.exp(OUTSHONE_DB - 10 * np.log10(later[later > 0])))
+    ratios[later > 0, BLOCKED] *= 0.15 + 15 * outshone
     if not depth_m:
-        return log_likelihood, np.zeros(len(paths.anchor), bool)
-    return log_likelihood, ground_bounces(problem, paths, depth_m)
-
-
-def shows_more_than_ground(paths: StaticPaths) -> bool:
-    """Whether several UEs hear more strong reflections than the one that the ground makes."""
-    strong = (paths.anchor != BS) & (paths.level_db > -STRONG_DB)
-    return bool((np.bincount(paths.anchor[strong]) > 1).sum() > 1)
+        return ratios, np.zeros(len(paths.anchor), bool)
+    return ratios, ground_bounces(model, paths, depth_m)

@@ -196,7 +196,9 @@ def test_reflections_are_not_further_targets(plane, count):
         bs_response=capture.bs_response + noise[0],
         ue_responses=capture.ue_responses + noise[1:],
     )
-    assert_found(ues.localize(noisy), TARGETS[:count], within_m=0.5)
+    assert_found(fix := ues.localize(noisy), TARGETS[:count], within_m=0.5)
+    if (plane, count) == ("ground", 3):
+        assert distance(fix.ue_positions, UES).max() < 1
 
 
 def test_uplink_echoes_are_further_measurements():

@@ -7,19 +7,18 @@ at the BS. The constants were fitted to ray-traced street canyons.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...records import BS
-from ...records.basics import Bools, Floats
-from .kernels.mirrors import Walls, weigh_images
-from .kernels.placing import CLAIMED
-from .kernels.state import Problem
-from .kernels.weighing import GOOD
-from .model import as_complex, normal
-from .static import StaticPaths, report_lengths
+from ....records import BS
+from ....records.basics import Bools, Complexes, Floats
+from ..kernels.mirrors import weigh_images
+from ..kernels.state import CLAIMED, Model
+from ..model import normal
+from .background import GOOD, StaticPaths, report_lengths
 
-TURNS, CELLS, STEP_M = 720, 300, 0.1
+TURNS, CELLS, STEP_M = 360, 200, 0.15
 STEP_RAD = math.tau / TURNS
 DISTANCES_M: Floats = STEP_M * np.arange(1, CELLS + 1, dtype=float)
 WIDTHS_M: Floats = STEP_M * np.arange(2, 2 * CELLS + 1, dtype=float)  # every sum of two distances
@@ -35,22 +34,33 @@ INSIDE, BEHIND = np.array([1.43, 1.14, 1.0]), np.array([0.43, 0.79, 2.33])
 BS_HEARS, BS_STRAYS_PER_M, BS_SPREAD_DB, SECOND_BOUNCE_DB = 0.85, 0.04, 5.0, -8.0
 ALSO_A_WALL = 0.2  # the weight left to a path that the ground explains
 
-MOST_WALLS, LEAST_PROBABILITY = 10, 0.02
+MOST_WALLS, LEAST_PROBABILITY = 6, 0.05
 SAME_RAD, SAME_M = 0.03, 0.4
 
 
+class Walls(NamedTuple):
+    """Upright, endless walls that may be there. Each field is a column, (W, 1)."""
+
+    distance_m: Floats
+    normal: Complexes  # the unit vector from the BS straight to the wall
+    probability: Floats  # that it is there
+    pivot_m: Floats  # where along it, anticlockwise, its place is best known
+    shift_variance: Floats  # of its distance there
+    turn_variance: Floats  # of its angle
+
+
 def ue_ratios(
-    problem: Problem, paths: StaticPaths, free: Bools, well_placed: dict[int, float], bounces: int
+    model: Model, paths: StaticPaths, free: Bools, well_placed: dict[int, float], bounces: int
 ) -> Floats:
     """(TURNS, bounces CELLS): the UEs' likelihood ratio for an image in each cell."""
-    ratios, direct_m = np.ones((TURNS, bounces * CELLS)), report_lengths(problem)
+    ratios, direct_m = np.ones((TURNS, bounces * CELLS)), report_lengths(model)
     lag_m = paths.range_m
     by_lag = 0.1 * np.exp(-lag_m / 1.5) + 0.85 * np.exp(-lag_m / 15) / 15 + 1e-5
-    density = STRAYS * by_lag * normal(paths.level_db, *STRAY_DB)
+    density = STRAYS * by_lag * (normal(paths.level_db - STRAY_DB[0], STRAY_DB[1] ** 2) + 5e-6)
     rows = np.column_stack([lag_m, paths.variance, paths.level_db, density])
     for ue, probability in well_placed.items():
         own = rows[(paths.anchor == ue) & free & (paths.level_db > -WEAKEST_DB)]
-        place = *problem.reported[ue], direct_m[ue], problem.gps_variance[ue, CLAIMED]
+        place = *model.reported[ue], direct_m[ue], model.gps_variance[ue, CLAIMED]
         weigh_images(ratios, STEP_M, bounces, probability * UE_HEARS[bounces - 1], place, own)
     return ratios**POWER
 
@@ -72,7 +82,7 @@ def side_ratios(reported: Floats, states: Floats) -> tuple[Floats, Floats]:
 
     The second is for a crossing, where a UE belongs to the street whose axis it is nearer to.
     """
-    aligned = as_complex(reported) * np.exp(-1j * STEP_RAD * np.arange(TURNS))[:, None]
+    aligned = (reported @ [1, 1j]) * np.exp(-1j * STEP_RAD * np.arange(TURNS))[:, None]
     log_behind = np.log(states @ BEHIND / (states @ INSIDE))
     belongs = np.stack([np.ones(aligned.shape), np.abs(aligned.real) < np.abs(aligned.imag)], 1)
     ratios = np.exp((belongs * log_behind) @ (aligned.real[..., None] > DISTANCES_M))
@@ -85,17 +95,17 @@ def with_facing_wall(one: Floats, by_width: Floats) -> Floats:
     return one * [np.correlate(*rows) for rows in zip(by_width, facing, strict=True)]
 
 
-def wall_probabilities(problem: Problem, paths: StaticPaths, free: Bools, states: Floats) -> Floats:
+def wall_probabilities(model: Model, paths: StaticPaths, free: Bools, states: Floats) -> Floats:
     """(TURNS, CELLS): the probability of a wall in each direction and at each distance."""
     ues = np.argsort(-states[:, GOOD], kind="stable")[:MOST_UES]
     inside = states[ues] @ INSIDE
     well_placed = dict(zip(ues.tolist(), states[ues, GOOD] * INSIDE[GOOD] / inside, strict=True))
-    one = ue_ratios(problem, paths, free, well_placed, 1) * (1 - np.exp(-DISTANCES_M / NEAREST_M))
-    two = ue_ratios(problem, paths, free, well_placed, 2)[:, 1:]
+    one = ue_ratios(model, paths, free, well_placed, 1) * (1 - np.exp(-DISTANCES_M / NEAREST_M))
+    two = ue_ratios(model, paths, free, well_placed, 2)[:, 1:]
     prior = WIDTHS_M ** (WIDTH_SHAPE - 1) * np.exp(-WIDTH_SHAPE * WIDTHS_M / USUAL_WIDTH_M)
     by_width = two * np.roll(two, TURNS // 2, axis=0) * (prior / prior.sum() * STEP_M / WIDTHS_M)
 
-    in_street, at_crossing = side_ratios(problem.reported[ues], states[ues])
+    in_street, at_crossing = side_ratios(model.reported[ues], states[ues])
     heard = one * in_street * bs_ratios(paths, free, DISTANCES_M, 0.0)
     lone = LONE_WALL * heard / heard.size
     across = bs_ratios(paths, free, WIDTHS_M, SECOND_BOUNCE_DB)
@@ -109,21 +119,18 @@ def wall_probabilities(problem: Problem, paths: StaticPaths, free: Bools, states
 
 
 def as_walls(rows: list[tuple]) -> Walls:
-    angle, *columns = np.ascontiguousarray(np.reshape(rows, (-1, 6)).T)
-    return Walls(np.column_stack([np.cos(angle), np.sin(angle)]), *columns)
+    angle, distance_m, *columns = np.reshape(rows, (-1, 6)).T[..., None]
+    return Walls(distance_m, np.exp(1j * angle), *columns)
 
 
-NO_WALLS = as_walls([])
-
-
-def find_walls(problem: Problem, paths: StaticPaths, free: Bools, states: Floats) -> Walls:
+def find_walls(model: Model, paths: StaticPaths, free: Bools, states: Floats) -> Walls:
     """The walls that may be there, likeliest first. Some exclude each other.
 
     `free` (P,) are the paths that the ground does not explain, and `states` (M, 3) the UEs'.
     """
     if not (free & (paths.anchor != BS)).any():
-        return NO_WALLS
-    probabilities = wall_probabilities(problem, paths, free, states)
+        return as_walls([])
+    probabilities = wall_probabilities(model, paths, free, states)
     turn, cell = np.nonzero(probabilities > 1e-5)
     left, distance_m = probabilities[turn, cell], DISTANCES_M[cell]
     rows: list[tuple] = []

@@ -7,13 +7,19 @@ import pytest
 from scipy.optimize import minimize
 
 import uesense_lib as ues
-from uesense_lib.locating.joint.estimator import explain
-from uesense_lib.locating.joint.kernels.mirrors import reflection_db, via_wall
-from uesense_lib.locating.joint.kernels.weighing import BLOCKED, GOOD, MISPLACED
-from uesense_lib.locating.joint.model import STREET, pose
-from uesense_lib.locating.joint.static import shows_more_than_ground, static_paths
-from uesense_lib.locating.joint.street import read_background, settle, survey
-from uesense_lib.locating.joint.walls import as_walls
+from uesense_lib.locating.joint.kernels.mirrors import reflection_db
+from uesense_lib.locating.joint.model import pose
+from uesense_lib.locating.joint.survey.background import (
+    BLOCKED,
+    GOOD,
+    MISPLACED,
+    read_ground,
+    static_paths,
+)
+from uesense_lib.locating.joint.survey.copies import via_walls
+from uesense_lib.locating.joint.survey.search import survey
+from uesense_lib.locating.joint.survey.surroundings import surroundings
+from uesense_lib.locating.joint.survey.walls import as_walls
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.samples import SCENES
 from uesense_lib.study.traced import score, traced_capture
@@ -63,13 +69,12 @@ def street(anchors=UES, targets=(), reported=None, turn=0.0):
     return replace(table(echoes, *given), background=table(static, *given))
 
 
-def surroundings(ranges):
-    return read_background(pose(ranges, STREET, None), STREET, static_paths(ranges))
+def walls_of(ranges):
+    return surroundings(pose(ranges, ues.Assumptions()), ranges.background).walls
 
 
 def street_finding(ranges):
-    surveyed = survey(pose(ranges, STREET, None), STREET, ranges.direct_snr_db)
-    return settle(surveyed, STREET, static_paths(ranges))
+    return survey(pose(ranges, ues.Assumptions()), ranges.background).finding
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -89,11 +94,12 @@ def test_a_reflected_leg_is_the_shortest_path_that_touches_the_wall(seed):
         return minimize(length, [0, 0]).fun - distance(start, end)
 
     walls = as_walls([(angle, 12, 1, pivot_m, shift_m**2, turn_rad**2)])
-    lag, variance, _ = via_wall(walls, 0, *start[:2], *end[:2], end[2] - start[2])
+    places = np.array([complex(*start[:2]), 13 * np.exp(1j * angle)])  # the second is behind it
+    (lag, behind), (variance, _), _ = np.squeeze(via_walls(walls, places, start[2], end[:, None]))
     assert lag == pytest.approx(fermat(), abs=1e-5)
     moved = np.array([fermat(shift=shift_m), fermat(turn=turn_rad)]) - lag
     assert variance == pytest.approx(moved @ moved, rel=0.05)
-    assert via_wall(walls, 0, *start[:2], *13 * walls.direction[0], 0.0) == (0, 0, 0)
+    assert behind == 0
 
 
 def test_a_wall_reflects_as_fresnel_says():
@@ -106,23 +112,22 @@ def test_a_wall_reflects_as_fresnel_says():
 def test_both_walls_are_found_whichever_way_the_street_runs(seed):
     rng = np.random.default_rng(seed)
     turn, reported = rng.uniform(0, 2 * np.pi), UES + rng.normal(0, 0.1, UES.shape) * [1, 1, 0]
-    walls = surroundings(street(reported=reported, turn=turn))[1]
-    feet = (walls.distance_m * (walls.direction @ [1, 1j]))[walls.probability > 0.5]
+    walls = walls_of(street(reported=reported, turn=turn))
+    feet = (walls.distance_m * walls.normal)[walls.probability > 0.5]
     feet = sorted(feet * np.exp(-1j * turn), key=abs)
     np.testing.assert_allclose(feet, 1j * np.array(WALLS_Y), atol=0.12)
 
 
 def test_walls_are_found_among_hundreds_of_ues():
     anchors = np.random.default_rng(0).uniform([-50, -10, 1.5], [50, 5, 1.5], (200, 3))
-    walls = surroundings(street(anchors))[1]
-    np.testing.assert_allclose(sorted(walls.distance_m[:2]), np.abs(WALLS_Y), atol=0.06)
+    walls = walls_of(street(anchors))
+    np.testing.assert_allclose(sorted(walls.distance_m[:2, 0]), np.abs(WALLS_Y), atol=0.06)
 
 
 @pytest.mark.parametrize(("scene", "has_walls"), [("open", 0), ("ground", 0), ("street", 1)])
 def test_only_the_traced_street_has_walls(scene, has_walls):
     ranges = offgrid_ranges(traced_capture(SCENES[scene])[0])
-    assert (surroundings(ranges)[1].probability.sum() > 0.5) == has_walls
-    assert shows_more_than_ground(static_paths(ranges)) == has_walls
+    assert (walls_of(ranges).probability.sum() > 0.5) == has_walls
 
 
 def test_the_background_names_a_misplaced_and_a_blocked_ue():
@@ -134,8 +139,8 @@ def test_the_background_names_a_misplaced_and_a_blocked_ue():
         range_m=static.range_m * np.where(is_blocked, 0.5, 1),
         direct_snr_db=static.direct_snr_db - 25 * (np.arange(5) == 3),
     )
-    log_likelihood = surroundings(replace(ranges, background=static))[0]
-    assert log_likelihood.argmax(axis=1).tolist() == [GOOD, MISPLACED, GOOD, BLOCKED, GOOD]
+    likelihood = read_ground(pose(ranges, ues.Assumptions()).model, static_paths(static, 5))[0]
+    assert likelihood.argmax(axis=1).tolist() == [GOOD, MISPLACED, GOOD, BLOCKED, GOOD]
 
 
 @pytest.mark.parametrize("target", [[21, 4, 1.5], [-16, -5, 1.5], [9, -6, 1.5]])
@@ -171,6 +176,25 @@ def test_the_traced_street_is_taken_for_one_and_solved(lacking):
     if lacking:
         static = offgrid_ranges(replace(capture, **{lacking: None})).background
         ranges = replace(ranges, background=static)
-    assert explain(ranges).channel is STREET
+    assert survey(pose(ranges, ues.Assumptions()), ranges.background).is_final
     counts = score(ues.localize(ranges).targets, truth)
     assert (counts["found"], counts["false"]) == (counts["visible"], 0)
+
+
+@pytest.mark.parametrize("has_background", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_image_in_a_wall_is_reported(seed, has_background):
+    """Every UE hears each image as clearly as it does the target."""
+    rng = np.random.default_rng(seed)
+    targets = np.c_[rng.uniform([[8, -9], [-30, -9]], [[30, 4], [-8, 4]]), [1.5, 1.5]]
+    ranges = street(targets=targets, reported=UES + rng.normal(0, 0.1, UES.shape) * [1, 1, 0])
+    fix = ues.localize(ranges if has_background else replace(ranges, background=None))
+    np.testing.assert_allclose(sorted(fix.targets.tolist())[::-1], targets[:, :2], atol=0.5)
+
+
+def test_a_ue_that_is_metres_off_is_named_and_left_where_it_reports_among_walls():
+    anchors = np.vstack([UES, [[-9, -8, 1.5]]])
+    reported = anchors + np.outer(np.arange(6) == 0, [5, -3, 0])
+    fix = ues.localize(street(anchors, [[21, 4, 1.5], [-26, -5, 1.5], [6, -7, 1.5]], reported))
+    assert fix.ue_trusted.tolist() == [False] + [True] * 5
+    assert np.array_equal(fix.ue_positions, reported[:, :2])

@@ -5,11 +5,13 @@ import pytest
 from scipy.optimize import least_squares
 
 import uesense_lib as ues
-from uesense_lib.locating.joint.explanation import fitted, log_prior
-from uesense_lib.locating.joint.kernels.geometry import invert
-from uesense_lib.locating.joint.kernels.placing import CLAIMED, WILD, crossings
-from uesense_lib.locating.joint.kernels.state import Hypothesis
-from uesense_lib.locating.joint.model import CLEAN, pose
+from uesense_lib.locating.joint.kernels.algebra import invert
+from uesense_lib.locating.joint.kernels.fitting import fit
+from uesense_lib.locating.joint.kernels.placing import crossings
+from uesense_lib.locating.joint.kernels.state import BAD, CLAIMED
+from uesense_lib.locating.joint.model import pose
+from uesense_lib.locating.joint.scenes.explanation import Explanation
+from uesense_lib.locating.joint.scenes.proposals import empty
 
 SIGMA_M, BS_HEIGHT_M = 0.01, 8.0
 KINDS = {"excess": (1, 1), "bistatic": (1, 0), "own": (0, 0)}
@@ -59,13 +61,19 @@ def test_fit_and_evidence_agree_with_scipy(path, seed):
     reference = least_squares(residuals, start, "3-point", xtol=1e-14, ftol=1e-14)
     hessian = reference.jac.T @ reference.jac
 
-    problem = pose(table(measured, reported, path), CLEAN, None)
-    echo = measured.argsort(axis=1).argsort(axis=1) + 4 * np.array([4, 0, 1, 2, 3])[:, None]
-    grade = np.array([CLAIMED, CLAIMED, CLAIMED, WILD])
-    scene = Hypothesis(
-        polar, echo[0], echo[1:], np.zeros((4, 4)), anchors + 0.3, grade, np.zeros(4)
+    model = pose(table(measured, reported, path), ues.Assumptions()).model._replace(
+        range_error_m=0.0
     )
-    ours = fitted(problem, scene, floor_m=0.0)
+    echo = measured.argsort(axis=1).argsort(axis=1) + 4 * np.array([4, 0, 1, 2, 3])[:, None]
+    scene = empty(model)._replace(
+        polar=polar,
+        bs_echo=echo[0],
+        echo=echo[1:],
+        blur=np.zeros((4, 4)),
+        ues=anchors + 0.3,
+        grade=np.array([CLAIMED, CLAIMED, CLAIMED, BAD]),
+    )
+    ours = Explanation(model, scene, *fit(model, scene, 12), free=None, ue_echoes=None)
 
     np.testing.assert_allclose(ours.targets, as_points(reference.x)[0], atol=1e-3)
     np.testing.assert_allclose(scene.ues, as_points(reference.x)[1], atol=1e-3)
@@ -75,7 +83,7 @@ def test_fit_and_evidence_agree_with_scipy(path, seed):
     scales = np.r_[np.full(20, SIGMA_M), gps_m.repeat(2)]
     laplace = -reference.cost - np.log(scales).sum() - 0.5 * np.linalg.slogdet(hessian)[1]
     laplace -= (len(scales) - len(start)) / 2 * np.log(2 * np.pi)
-    assert ours.evidence - log_prior(problem, scene) == pytest.approx(laplace, abs=0.02)
+    assert ours.evidence == pytest.approx(laplace, abs=0.02)
 
 
 @pytest.mark.parametrize("path", KINDS)
@@ -83,10 +91,10 @@ def test_fit_and_evidence_agree_with_scipy(path, seed):
 def test_two_echoes_place_a_ue_in_closed_form(path, seed):
     rng = np.random.default_rng(seed)
     targets, anchors = rng.uniform(-50, 50, (2, 3, 2))
-    problem = pose(table(lengths(targets, anchors, path), anchors + 7, path), CLEAN, None)
+    model = pose(table(lengths(targets, anchors, path), anchors + 7, path), ues.Assumptions()).model
     radius = np.linalg.norm(targets, axis=1)
     best = np.full((4, 3), -np.inf)
-    crossings(problem, 0, np.c_[radius, targets / radius[:, None]], 0, 1, 0.002, best)
+    crossings(model, 0, np.c_[radius, targets / radius[:, None]], 0, 1, best)
     np.testing.assert_allclose(best[best[:, 0].argmax(), 1:], anchors[0], atol=1e-6)
 
 
