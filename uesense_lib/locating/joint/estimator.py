@@ -42,6 +42,10 @@ def find(ranges: Ranges, posed: Posed) -> Finding | None:
     is_explained = search.found and search.found[0].is_sound()
     if not (is_explained or (surveyed and surveyed.has_detours)):
         search = at_best_height(search, to_beat)
-    if search.evidence > to_beat:
+    # Among walls some scene always lines up a few copies, so it must explain nearly everything.
+    is_plausible = search.found and (
+        search.found[0].is_complete or not (surveyed and surveyed.has_walls)
+    )
+    if is_plausible and search.evidence > to_beat:
         return summarise(posed, search.found)
     return surveyed.finding if surveyed else None

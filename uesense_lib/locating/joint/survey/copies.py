@@ -19,6 +19,7 @@ from .walls import Walls
 REFLECTED_OUT, REFLECTED_BACK = 0.65, 0.35  # that a leg finds wall and not a gap, and is listed
 LEAST_LAG_M = 1.0  # a closer copy is lost among the ground's
 SPREAD_DB = 7.0
+USUAL_DETOURS = 2.5  # a target with more has a lag that suits any wall, by chance
 SHARED_ERRORS = 0.8  # links share a wall's errors, so each counts for less than a whole
 
 
@@ -86,7 +87,12 @@ def weigh_copies(
     Returns each cell's log likelihood ratio, the probability (C, J) that each detour is a wall's,
     and the probability (C, U) that each echo came back by way of a wall.
     """
-    by_detour = copies.has_out[..., None] * copies.out * taken
+    by_detour = (
+        copies.has_out[..., None]
+        * copies.out
+        * taken
+        / np.maximum(taken.sum(axis=1, keepdims=True) / USUAL_DETOURS, 1)
+    )
     out = 1 - copies.has_out + by_detour.sum(axis=2)
     by_link = 1 + REFLECTED_BACK * well_placed * copies.back
     with_wall = (

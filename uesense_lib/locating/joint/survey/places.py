@@ -8,6 +8,8 @@ from ..model import Posed
 from ..report import SAME_PLACE_M, Finding
 from .weighing import Belief, Candidate
 
+LEAST_HEARD = 1.5  # direct echoes at the UEs, on average. One fits some place by itself
+
 
 def likely_places(
     posed: Posed, model: Model, candidates: list[Candidate], beliefs: list[Belief], good: Floats
@@ -24,14 +26,17 @@ def likely_places(
             break
         index = np.bincount(source, pooled).argmax()
         centre = np.average(places, weights=pooled * (source == index))
+        direct = np.average(beliefs[index].direct, axis=0, weights=pooled[source == index])
+        if direct.sum() < LEAST_HEARD:
+            left[pooled > 0] = 0
+            continue
         grid, offsets = candidates[index].circle.grid, (places - centre)[:, None].view(float)
         own = np.maximum(pooled, (source == index) * weights)
         elsewhere = own * (abs(places - centre) > SAME_PLACE_M)
         spread = grid.cell_m**2 / 12 + model.echo_variance[grid.bs_echo]
         covariance = offsets.T * own @ offsets / own.sum() + spread * np.eye(2)
         echoes = np.full(len(model.link_ue), MISSED)
-        direct = np.flatnonzero(pooled[source == index] @ beliefs[index].direct > pooled.sum() / 2)
-        echoes[posed.echo_link[direct]] = direct
+        echoes[posed.echo_link[direct > 0.5]] = np.flatnonzero(direct > 0.5)
         rows.append(
             (centre, covariance, grid.bs_echo, echoes, places[elsewhere.argmax()], elsewhere.sum())
         )
