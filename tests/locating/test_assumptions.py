@@ -97,3 +97,11 @@ def test_every_field_changes_a_fix_and_its_limits_run(field, tables):
 def test_a_wrong_value_is_refused_by_name(value):
     with pytest.raises(ues.InputError, match="gps_error_m: expected a number"):
         ues.Assumptions(gps_error_m=value)
+
+
+def test_ranges_that_fit_far_worse_than_stated_are_named():
+    ranges = offgrid_ranges(Trial(PHYSICAL.replace(effective_ues=6), 3, 0).capture)
+    errors_m = np.random.default_rng(0).normal(0, 0.1, len(ranges.range_m)) * (ranges.anchor >= 0)
+    rough = replace(ranges, range_m=ranges.range_m + errors_m, accuracy_m=0.002)
+    assert any("far worse than stated" in warning for warning in ues.localize(rough).warnings)
+    assert not ues.localize(replace(rough, accuracy_m=0.1)).warnings

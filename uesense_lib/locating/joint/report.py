@@ -107,6 +107,13 @@ def model_warnings(ranges: Ranges, posed: Posed, finding: Finding) -> list[str]:
             f"(reflections, noise, or targets that too few UEs heard or that are not at "
             f"{assumed})"
         )
+    elif (
+        ranges.accuracy_m is not None and model.range_error_m**2 > 100 * model.echo_variance.mean()
+    ):
+        warnings.append(
+            f"the ranges fit only to about {model.range_error_m:.2g} m, far worse than "
+            f"stated; the targets may be large, or not at {assumed}"
+        )
     return warnings + [CUT_SHORT] * ran_out(model.meter)
 
 
