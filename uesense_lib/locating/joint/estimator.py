@@ -7,7 +7,7 @@ from .report import Finding, nothing, report
 from .scenes.heights import at_best_height
 from .scenes.search import Search
 from .scenes.summary import summarise, with_ues_corrected
-from .survey.search import survey
+from .survey.search import NO_SURVEY, survey
 
 
 @working_on("placing the targets")
@@ -24,28 +24,23 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
 
 def find(ranges: Ranges, posed: Posed) -> Finding | None:
     """Seek one scene that explains every echo. Among reflections there is none, so survey."""
-    search, surveyed = Search(posed), None
     # A background with paths of its own makes reflections likely, so the survey then goes first.
-    if ranges.background is not None and len(ranges.background.range_m):
-        surveyed = survey(posed, ranges.background)
-    if not (surveyed and surveyed.is_final):
-        search.run(posed.model, least=posed.all_clutter + (surveyed.evidence if surveyed else 0))
-        if not (surveyed or (search.found and search.found[0].is_complete)):
+    has_background = ranges.background is not None and len(ranges.background.range_m) > 0
+    surveyed = survey(posed, ranges.background) if has_background else NO_SURVEY
+    search = Search(posed)
+    if not surveyed.is_final:
+        search.run(posed.model, least=posed.all_clutter + surveyed.evidence)
+        if not (has_background or search.is_complete):
             surveyed = survey(posed, None)
-    if surveyed and surveyed.finding and surveyed.is_final:
-        # Among a wall's copies, some wrong place fits a UE as well as the right one.
-        return (
-            surveyed.finding if surveyed.has_walls else with_ues_corrected(posed, surveyed.finding)
-        )
+    if surveyed.finding and surveyed.is_final:
+        if surveyed.has_walls:  # among its copies, a wrong place fits a UE as well as the right one
+            return surveyed.finding
+        return with_ues_corrected(posed, surveyed.finding)
 
-    to_beat = posed.all_clutter + (surveyed.evidence if surveyed else 0)
-    is_explained = search.found and search.found[0].is_sound()
-    if not (is_explained or (surveyed and surveyed.has_detours)):
+    to_beat = posed.all_clutter + surveyed.evidence
+    if not (surveyed.has_detours or (search.found and search.found[0].is_sound())):
         search = at_best_height(search, to_beat)
     # Among walls some scene always lines up a few copies, so it must explain nearly everything.
-    is_plausible = search.found and (
-        search.found[0].is_complete or not (surveyed and surveyed.has_walls)
-    )
-    if is_plausible and search.evidence > to_beat:
+    if search.evidence > to_beat and (search.is_complete or not surveyed.has_walls):
         return summarise(posed, search.found)
-    return surveyed.finding if surveyed else None
+    return surveyed.finding

@@ -38,6 +38,10 @@ class Search:
     def evidence(self) -> float:
         return self.found[0].evidence if self.found else -np.inf
 
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.found) and self.found[0].is_complete
+
     def run(self, model: Model, least: float) -> None:
         """`least` is the evidence to beat."""
         self.open(model, least)
@@ -48,7 +52,7 @@ class Search:
         return self.evidence < least - HOPELESS and not is_crowd(self.posed)
 
     def open(self, model: Model, least: float) -> None:
-        """Settle first guesses, until one is proven."""
+        """Settle first guesses, until one is no accident."""
         for scene in openings(self.posed, model):
             if self.attempt(model, scene) and self.found[0].is_no_accident:
                 break

@@ -17,7 +17,7 @@ MOST_CIRCLES, MOST_CELLS, KEPT_CELLS = 32, 4096, 100
 NEGLIGIBLE = 12.0  # nats behind the best cell, or behind there being no target
 MOST_SOURCES, SURE, WORTH_DOUBTING = 6, 2.0, 0.3  # a count, and two evidences in nats
 BLOCKED_M = 2.0  # the error of a UE whose first arrival is not the direct path
-HALF_IMAGE = 0.3  # prior odds of that for a BS echo just behind a target's
+HALF_IMAGE = 0.3  # prior odds that a BS echo just behind a target's went one way by a wall
 
 
 class Grid(NamedTuple):

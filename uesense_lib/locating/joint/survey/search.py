@@ -38,9 +38,12 @@ class Survey(NamedTuple):
         return self.has_detours and self.finding is not None
 
 
+NO_SURVEY = Survey(0.0, False, False, None)
+
+
 def survey(posed: Posed, background: Ranges | None) -> Survey:
     if ran_out(posed.model.meter):
-        return Survey(0.0, False, False, None)
+        return NO_SURVEY
     given = posed.assumptions
     model = posed.model._replace(
         log_clutter=posed.clutter(np.ones(len(posed.snr_db)))[1],
@@ -52,7 +55,7 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
     model, found = at_best_level(posed, model, around)
     candidates = prepared(posed, model, around, without_half_images(posed, model, around, found))
     if not candidates:
-        return Survey(0.0, False, False, None)
+        return NO_SURVEY
 
     odd, evidences = share(0, 0, ODD_PRIOR)[0], []
     beliefs: dict[int, Belief] = {}
