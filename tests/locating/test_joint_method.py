@@ -236,8 +236,10 @@ def test_rates_on_the_physical_channel(layout, trials, most):
     assert row.missed_rate <= most and row.false_rate <= most
 
 
-def test_a_crowd_whose_first_scene_is_far_off_is_not_taken_for_a_street():
-    trial = Trial(PHYSICAL.replace(targets=16), 2, 177)
+@pytest.mark.parametrize("index", [177, 114, 130])
+def test_a_crowd_is_not_taken_for_a_street(index):
+    """Its first scene can be far off, and its echoes can share a lag by chance."""
+    trial = Trial(PHYSICAL.replace(targets=16), 2, index)
     assert_found(ues.localize(trial.capture), trial.scene.targets, within_m=1.0)
 
 

@@ -30,7 +30,7 @@ def find(ranges: Ranges, posed: Posed) -> Finding | None:
     search = Search(posed)
     if not surveyed.is_final:
         search.run(posed.model, least=posed.all_clutter + surveyed.evidence)
-        if not (has_background or search.is_complete):
+        if not (has_background or search.explains_most):
             surveyed = survey(posed, None)
     if surveyed.finding and surveyed.is_final:
         if surveyed.has_walls:  # among its copies, a wrong place fits a UE as well as the right one
@@ -40,7 +40,7 @@ def find(ranges: Ranges, posed: Posed) -> Finding | None:
     to_beat = posed.all_clutter + surveyed.evidence
     if not (surveyed.has_detours or (search.found and search.found[0].is_sound())):
         search = at_best_height(search, to_beat)
-    # Among walls some scene always lines up a few copies, so it must explain nearly everything.
-    if search.evidence > to_beat and (search.is_complete or not surveyed.has_walls):
+    # Among walls some scene always lines up a few copies, so it must explain most echoes.
+    if search.evidence > to_beat and (search.explains_most or not surveyed.has_walls):
         return summarise(posed, search.found)
     return surveyed.finding

@@ -18,6 +18,7 @@ from ..model import BLURRED_PRIOR, ENOUGH_UES, FINEST_M, Posed, share
 
 LOG_SHARED_M = math.log(0.05)  # the span of BS range within which two echoes merge
 PROOF = 3  # spare echoes that fit: beyond any coincidence
+LEFT_OVER = 0.2  # of the echoes
 TIGHTENING = 5.0
 ROUGH_STEPS, FINAL_STEPS, PASSES = 4, 12, 3
 TOO_TIGHT = 6.0  # nats behind a looser fit
@@ -66,6 +67,11 @@ class Explanation:
         """Whether every BS echo is a target and nearly every other echo is one of theirs."""
         at_ues = self.model.first_echo[-2]
         return not self.free[at_ues:].any() and np.count_nonzero(self.free) <= at_ues // 40
+
+    @property
+    def explains_most(self) -> bool:
+        """Among reflections no scene does, since each target leaves its copies over."""
+        return self.is_complete or np.count_nonzero(self.free) < LEFT_OVER * len(self.free)
 
     @cached_property
     def is_sharp(self) -> bool:

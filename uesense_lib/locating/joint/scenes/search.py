@@ -39,8 +39,8 @@ class Search:
         return self.found[0].evidence if self.found else -np.inf
 
     @property
-    def is_complete(self) -> bool:
-        return bool(self.found) and self.found[0].is_complete
+    def explains_most(self) -> bool:
+        return bool(self.found) and self.found[0].explains_most
 
     def run(self, model: Model, least: float) -> None:
         """`least` is the evidence to beat."""

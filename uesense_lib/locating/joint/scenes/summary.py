@@ -68,8 +68,8 @@ def summarise(posed: Posed, found: list[Explanation]) -> Finding:
     corrected = best.trusted | (best.ue_echoes >= 2)
     covariances += np.einsum("h,hki,hkj->kij", weights, offsets, offsets)
     rivals = best.targets + offsets[elsewhere.argmax(axis=0), np.arange(len(best.targets))]
-    # Where echoes are left over, a target just behind another is more likely its bounce.
-    kept = ~followers(best, TWIN_M if best.is_complete else posed.assumptions.target_size_m)
+    # Where many echoes are left over, a target just behind another is more likely its bounce.
+    kept = ~followers(best, TWIN_M if best.explains_most else posed.assumptions.target_size_m)
     return Finding(
         model=best.model,
         targets=best.targets[kept] @ turn,
