@@ -101,6 +101,7 @@ def model_warnings(ranges: Ranges, posed: Posed, finding: Finding) -> list[str]:
     rows_at_bs = int((ranges.anchor == BS).sum())
     at_bs = rows_at_bs - len(set(finding.bs_echo.tolist()) - {MISSED})
     at_ues = len(ranges.anchor) - rows_at_bs - int((finding.echoes >= 0).sum())
+    understated = np.count_nonzero(model.range_error_m**2 > 100 * model.echo_variance)
     if at_bs or at_ues > 1:
         warnings.append(
             f"echoes that could not be placed: {at_bs} at the BS, {at_ues} at the UEs "
@@ -108,7 +109,9 @@ def model_warnings(ranges: Ranges, posed: Posed, finding: Finding) -> list[str]:
             f"{assumed})"
         )
     elif (
-        ranges.accuracy_m is not None and model.range_error_m**2 > 100 * model.echo_variance.mean()
+        ranges.accuracy_m is not None
+        and len(finding.targets)
+        and understated > len(ranges.anchor) / 2
     ):
         warnings.append(
             f"the ranges fit only to about {model.range_error_m:.2g} m, far worse than "
