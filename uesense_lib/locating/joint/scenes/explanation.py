@@ -71,7 +71,7 @@ class Explanation:
     @property
     def explains_most(self) -> bool:
         """Among reflections no scene does, since each target leaves its copies over."""
-        return self.is_complete or bool(self.free.mean() < LEFT_OVER)
+        return self.is_complete or (self.is_sharp and bool(self.free.mean() < LEFT_OVER))
 
     @cached_property
     def is_sharp(self) -> bool:
