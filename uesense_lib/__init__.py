@@ -3,7 +3,17 @@
 from . import aliases as _aliases  # noqa: F401
 from .files import load
 from .pipeline import localize
-from .records import Assumptions, Capture, Fix, InputError, Ranges
+from .records import Assumptions, Capture, Fix, InputError, Ranges, Recording, Tracks
 
 __version__ = "1.0.0"
-__all__ = ["Assumptions", "Capture", "Fix", "InputError", "Ranges", "load", "localize"]
+__all__ = [
+    "Assumptions",
+    "Capture",
+    "Fix",
+    "InputError",
+    "Ranges",
+    "Recording",
+    "Tracks",
+    "load",
+    "localize",
+]

@@ -13,6 +13,8 @@ from .capture import Capture
 from .fix import Fix
 from .measurement import BS, PATHS, expected_ranges, predict
 from .ranges import Ranges
+from .recording import Recording
+from .tracks import Tracks
 
 __all__ = [
     "BS",
@@ -23,6 +25,8 @@ __all__ = [
     "Fix",
     "InputError",
     "Ranges",
+    "Recording",
+    "Tracks",
     "expected_ranges",
     "predict",
 ]

@@ -37,6 +37,9 @@ class Ranges:
     warnings: tuple[str, ...] = ()  # from Phase I; passed on to the Fix
     background: "Ranges | None" = None
     origin_deg: Floats | None = None  # latitude and longitude of (0, 0); x is east, y north
+    time_s: Floats | None = None  # (R,) when it was measured, on any clock
+    rate_mps: Floats | None = None  # (R,) how fast `range_m` grows; NaN where it is not known
+    rate_accuracy_mps: Floats | None = None  # (R,) standard deviation; NaN where it is not known
 
     def __post_init__(self) -> None:
         vars(self).update(checks.shared_fields(self))
@@ -69,20 +72,26 @@ class Ranges:
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:
     range_m = checks.vector("range_m", ranges.range_m)
     rows, ues = len(range_m), len(ranges.ue_positions)
-    if rows > checks.MAX_RANGES:
-        raise InputError(f"range_m: {rows:,} ranges is past the limit of {checks.MAX_RANGES:,}")
+    most = checks.MAX_RANGES if ranges.time_s is None else checks.MAX_TIMED_RANGES
+    if rows > most:
+        raise InputError(f"range_m: {rows:,} ranges is past the limit of {most:,}")
     checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
     anchor = _checked_anchor_column(ranges.anchor, rows, ues)
     path = _checked_path_column(ranges.path, anchor)
     fields = {"range_m": range_m, "anchor": anchor, "path": path}
-    each_range, each_ue = (rows, "range"), (ues, "UE")
-    optional = {"accuracy_m": each_range, "snr_db": each_range, "direct_snr_db": each_ue}
+    by_row = ("accuracy_m", "snr_db", "time_s", "rate_mps", "rate_accuracy_mps")
+    optional = dict.fromkeys(by_row, (rows, "range")) | {"direct_snr_db": (ues, "UE")}
     for name, each in optional.items():
         if vars(ranges)[name] is not None:
             fields[name] = checks.one_or_each(name, vars(ranges)[name], *each)
-    if (accuracy := fields.get("accuracy_m")) is not None:
-        wrong = (accuracy < 0) | (accuracy == np.inf)
-        checks.require("accuracy_m", accuracy, ~wrong, "metres, at least 0, or NaN if unknown")
+    for name, unit in (("accuracy_m", "metres"), ("rate_accuracy_mps", "m/s")):
+        if (accuracy := fields.get(name)) is not None:
+            wrong = (accuracy < 0) | (accuracy == np.inf)
+            checks.require(name, accuracy, ~wrong, f"{unit}, at least 0, or NaN if unknown")
+    if (rate := fields.get("rate_mps")) is not None:
+        checks.require("rate_mps", rate, ~np.isinf(rate), "m/s, or NaN if unknown")
+    if (time := fields.get("time_s")) is not None:
+        checks.require("time_s", time, np.isfinite(time), "a time in seconds")
     return fields
 
 
