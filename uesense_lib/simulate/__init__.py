@@ -1,12 +1,14 @@
-"""From a scene to a Capture."""
+"""From a scene to a Capture, and from a walk to a Recording."""
 
 from .link import simulate_capture
+from .motion import WalkSetup
 from .ofdm import sampled_capture
 from .paths import LinkPaths, downlink_paths, uplink_paths
 from .radio import Radio, radio_capture
 from .scene import Scene, draw_scene
 from .setup import Setup
 from .trial import Trial
+from .walk import Walk
 
 Paths = LinkPaths  # its first name, which is also that of Phase I's estimates
 
@@ -16,6 +18,8 @@ __all__ = [
     "Scene",
     "Setup",
     "Trial",
+    "Walk",
+    "WalkSetup",
     "downlink_paths",
     "draw_scene",
     "radio_capture",

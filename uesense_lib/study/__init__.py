@@ -9,6 +9,7 @@ from .metrics import gospa, interval, match
 from .notebook import Run, start
 from .schemes import replay
 from .tables import cdf_table, report
+from .track_scores import score_tracks
 
 __all__ = [
     "Run",
@@ -20,6 +21,7 @@ __all__ = [
     "read_table",
     "replay",
     "report",
+    "score_tracks",
     "start",
 ]
 __all__ += ["bounds", "joint_schemes", "paper_claims", "paper_schemes", "paper_tables", "traced"]
