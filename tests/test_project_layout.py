@@ -41,7 +41,7 @@ USES = {
     "__init__": ["aliases", "files", "pipeline"],
     "__main__": ["cli"],
 }
-SAVING = ("records", "uesense_lib.files.captures.storing.save_capture")  # the one way back
+SAVING = ("records", "uesense_lib.files.captures.storing.save_record")  # the one way back
 
 
 def below(part):

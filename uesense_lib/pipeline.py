@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from .records import Assumptions, Capture, Fix, Ranges, Recording
 from .records.basics import InputError
+from .records.ranges import as_snapshot
 from .runtime.status import working_on
 
 __all__ = ["localize", "mend_and_localize"]
@@ -30,7 +31,10 @@ def mend_and_localize(
     data: Capture | Ranges, method: str = "joint", *, assumptions: Assumptions | None = None
 ) -> tuple[Capture | Ranges, Fix]:
     """As `localize`, but also gives the data that the fix is of, to draw or print beside it."""
-    _refuse_motion(data)
+    if isinstance(data, Recording):
+        raise InputError("data: a recording is not one snapshot; follow its targets with track")
+    if isinstance(data, Ranges):
+        data = as_snapshot(data)
     if not isinstance(data, Capture | Ranges):
         raise InputError(
             f"data: expected a Capture or Ranges, got {type(data).__name__}; "
@@ -45,17 +49,6 @@ def mend_and_localize(
         )
     with working_on("loading the estimator"):
         return (_jointly if method.lower() == "joint" else _by_the_paper)(data, assumptions)
-
-
-def _refuse_motion(data: object) -> None:
-    if isinstance(data, Recording):
-        raise InputError("data: a recording is not one snapshot; follow its targets with track")
-    times = data.time_s if isinstance(data, Ranges) else None
-    if times is not None and (instants := len(set(times))) > 1:
-        raise InputError(
-            f"time_s: the table has {instants:,} different instants, but localize takes one "
-            "snapshot; follow the targets with track, or keep the rows of one instant"
-        )
 
 
 def _jointly(

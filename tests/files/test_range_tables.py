@@ -188,11 +188,6 @@ def test_a_stated_unit_is_converted(load, case):
     assert [text[: len(warning)] for text in ranges.warnings] == [warning] * bool(warning)
 
 
-def test_a_slow_snapshot_gets_a_warning(load):
-    (warning,) = load(timed("time", 0, 0.1, 0.3, 0)).warnings
-    assert "over 0.30 s" in warning
-
-
 GEODETIC = """anchor,Latitude,Longitude,path,range_m
 bs,47.3,8.5,own,20
 north,47.3009,8.5,own,30
@@ -246,12 +241,8 @@ BAD = [
     (CLEAN.replace("41.23", "41 ns"), "row 3, range_m.*41 ns"),
     (CLEAN.replace(HEADER, HEADER + ",m,m,,ns\n"), "range_m: its unit is given as 'ns'"),
     (timed("range_unit", *["ns"] * 4), "row 2, range_m: its unit is given as 'ns'"),
-    (timed("timestamp", 0, 0, 0, 0.1), "timestamp: .*2 different instants.*row 5.*keep the rows"),
-    (timed("gpsTime", 0, 1, 2, 0), "gpsTime: .*3 different instants.*time_ms"),
     (timed("Frame #", 1, 1, 2, 1), "Frame #: .*instants"),
-    (timed("t (s)", 0, "", 0.002, ""), r"t \(s\): .*instants"),
     (timed("date", "1 May", "1 May", "2 May", "1 May"), "date: .*instants"),
-    (timed("time", 0, 0, 0, 1).replace("-12.4,own", "-13,own"), "time: .*instants"),
     (GEODETIC.replace("47.3009", "147.3"), "row 3, Latitude.*swapped"),
     (GEODETIC.replace("47.3009,8.5", "0,0"), "row 3: 'north' is 5,1.. km from the BS"),
     (GEODETIC.replace("47.3009", "47.3 E"), "row 3, Latitude: expected degrees"),

@@ -15,7 +15,7 @@ from ..files import load
 from ..files.atomic import expanded, replacing
 from ..files.report import anchor_name, describe_fix, in_degrees
 from ..pipeline import METHODS, mend_and_localize
-from ..records import BS, Capture, Fix, Ranges, checks
+from ..records import BS, Capture, Fix, Ranges, Recording, checks
 from ..records.basics import SPEED_OF_LIGHT_M_S, InputError
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -60,6 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _check_plot_path(arguments.plot)
     data = load(arguments.file)
+    if isinstance(data, Recording):
+        raise InputError(f"{arguments.file}: is a recording, not one snapshot; use uesense track")
     if arguments.bs_delay_ns is not None:
         data = _calibrated(data, arguments.bs_delay_ns)
     data, fix = mend_and_localize(data, arguments.method)

@@ -1,4 +1,4 @@
-"""Reading captures and range tables."""
+"""Reading captures, recordings and range tables."""
 
 from .loading import load
 

@@ -7,13 +7,13 @@ import zipfile
 from pathlib import Path
 from typing import BinaryIO
 
-from ..records import Capture, Ranges
+from ..records import Capture, Ranges, Recording
 from ..records.basics import InputError
 from ..records.text import printable
 from ..runtime.status import working_on
 from .atomic import expanded
 from .captures import mat, npz, octave
-from .captures.storing import read_capture
+from .captures.storing import read_record
 from .guards import read_at_most, refusing_damage
 from .tables.cells import read_text
 from .tables.reading import read_table
@@ -36,8 +36,8 @@ _OTHER_FORMATS = {
 
 
 @working_on("reading the file")
-def load(path: str | os.PathLike[str]) -> Capture | Ranges:
-    """Read a `Capture` from a `.npz`, `.mat` or HDF5 file, or `Ranges` from a `.csv` or `.xlsx`.
+def load(path: str | os.PathLike[str]) -> Capture | Recording | Ranges:
+    """Read a `Capture` or `Recording` (`.npz`, `.mat`, HDF5), or `Ranges` (`.csv`, `.xlsx`).
 
     Anything wrong with the file raises `InputError`, which names the file, the field or row, and
     the cause. Nothing is ever unpickled. docs/formats.md has the formats and the limits.
@@ -65,7 +65,7 @@ def _unpacked(file: io.BufferedReader) -> BinaryIO:
         return io.BytesIO(read_at_most(source, MAX_UNPACKED_BYTES, kind))
 
 
-def _read(file: BinaryIO, suffix: str) -> Capture | Ranges:
+def _read(file: BinaryIO, suffix: str) -> Capture | Recording | Ranges:
     start = file.read(_HDF5_STARTS[-1] + len(_HDF5))
     file.seek(0)
     if not start:
@@ -78,17 +78,17 @@ def _read(file: BinaryIO, suffix: str) -> Capture | Ranges:
     if start.startswith(b"MATLAB 7.3") or any(start.startswith(_HDF5, at) for at in _HDF5_STARTS):
         from .captures import hdf5  # slow to import
 
-        return read_capture(file, hdf5.list_variables, "an HDF5 file")
+        return read_record(file, hdf5.list_variables, "an HDF5 file")
     if start.startswith(b"# Created by Octave"):
-        return read_capture(file, octave.list_variables, "an Octave text file")
+        return read_record(file, octave.list_variables, "an Octave text file")
     is_table = b"\0\0" not in start and b"anchor" in start.lower().replace(b"\0", b"")
     has_header = start[mat.HEADER_BYTES - 4 : mat.HEADER_BYTES] in mat.BYTE_ORDERS
     if has_header or start.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and not is_table):
-        return read_capture(file, mat.list_variables, "a .mat file")
+        return read_record(file, mat.list_variables, "a .mat file")
     return _read_archive(file) if suffix == ".npz" and not is_table else read_table(read_text(file))
 
 
-def _read_archive(file: BinaryIO) -> Capture | Ranges:
+def _read_archive(file: BinaryIO) -> Capture | Recording | Ranges:
     with refusing_damage("a .npz or .xlsx file"):
         archive = zipfile.ZipFile(file)
     names = archive.namelist()
@@ -101,4 +101,4 @@ def _read_archive(file: BinaryIO) -> Capture | Ranges:
         if names[0].endswith(".pkl"):
             advice = "pickles, as from torch.save, are never loaded: use numpy.savez"
         raise InputError(f"is a zip archive of {', '.join(names[:3])[:100]}; {advice}")
-    return read_capture(file, npz.list_variables, "a .npz file")
+    return read_record(file, npz.list_variables, "a .npz file")

@@ -122,6 +122,6 @@ class Capture:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.npz` or `.mat` file for `load`. The file is replaced whole or not at all."""
-        from ..files.captures.storing import save_capture  # it imports this module
+        from ..files.captures.storing import save_record  # it imports this module
 
-        save_capture(self, path)
+        save_record(self, path)

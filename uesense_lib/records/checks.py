@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .basics import Complexes, Floats, InputError
+from .basics import Floats, InputError
 
 MIN_UES = 2
 MAX_UES = 256
 MIN_SUBCARRIERS = 16
 MAX_SUBCARRIERS = 65_536
 MAX_VALUES = MAX_UES * MAX_SUBCARRIERS  # in one field
+MAX_RECORDED_VALUES = 2**29  # in one field of a recording: 4.3 GB in single precision
 MAX_LINK_VALUES = 2**22  # symbols times subcarriers
 MAX_RANGES = 100_000  # of one snapshot
 MAX_TIMED_RANGES = 10_000_000
@@ -27,14 +28,14 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def numeric(name: str, value: Any) -> NDArray[Any]:
+def numeric(name: str, value: Any, most: int = MAX_VALUES) -> NDArray[Any]:
     """`value` as an array of numbers, with NaN where it is masked. It may share memory."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
         raise InputError(f"{name}: expected numbers, in rows of equal length") from None
-    if array.size > MAX_VALUES:
-        raise InputError(too_large(name, array.shape))
+    if array.size > most:
+        raise InputError(too_large(name, array.shape, most))
     if parts := complex_parts(array.dtype):
         array = from_parts(array[parts[0]], array[parts[1]])
     kind = array.dtype.kind
@@ -69,16 +70,18 @@ def complex_parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     return None
 
 
-def from_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> Complexes:
-    array = np.array(real, dtype=complex)
+def from_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    """In single precision, if that holds both exactly."""
+    array = np.array(real, dtype=np.result_type(real.dtype, imaginary.dtype, np.complex64))
     array.imag = imaginary  # multiplying an infinity by 1j would raise a warning
     return array
 
 
-def too_large(name: str, shape: tuple[int, ...]) -> str:
+def too_large(name: str, shape: tuple[int, ...], most: int = MAX_VALUES) -> str:
+    advice = "; give a longer recording to a Tracker in parts" * (most == MAX_RECORDED_VALUES)
     return (
         f"{name}: shape {shape} is past the limits of "
-        f"{MAX_SUBCARRIERS:,} subcarriers and {MAX_VALUES:,} values"
+        f"{MAX_SUBCARRIERS:,} subcarriers and {most:,} values{advice}"
     )
 
 
@@ -112,6 +115,17 @@ def spacing(name: str, value: Any) -> float:
         elif 0 < hertz < 1e-3:
             advice = f"; if that is a symbol's duration in seconds, give {1 / hertz:g}"
         raise InputError(f"{name}: expected a spacing in Hz, from 1 to 1e12, got {hertz:g}{advice}")
+    return hertz
+
+
+def carrier(name: str, value: Any) -> float:
+    hertz = scalar(name, value)
+    if not 1e6 <= hertz <= 1e15:
+        unit, scale = ("GHz", 1e9) if hertz < 400 else ("MHz", 1e6)
+        advice = f"; if that is in {unit}, give {hertz * scale:g}" * (0 < hertz < 1e6)
+        raise InputError(
+            f"{name}: expected a frequency in Hz, from 1e6 to 1e15, got {hertz:g}{advice}"
+        )
     return hertz
 
 
@@ -207,8 +221,16 @@ def subcarrier_count(name: str, count: float) -> int:
     return int(count)
 
 
+def pilots_in_use(pilots: NDArray[Any]) -> None:
+    if (used := np.count_nonzero(pilots)) < MIN_SUBCARRIERS:
+        raise InputError(
+            f"pilots: only {used} are not zero; at least {MIN_SUBCARRIERS} "
+            "subcarriers must be in use"
+        )
+
+
 def shared_fields(record: Any, counts: Container[int] = ()) -> dict[str, Any]:
-    """Those that a `Capture` and a `Ranges` both have, checked, where they are given."""
+    """Those that every record of measurements has, checked, where they are given."""
     bs, ues = positions(record.bs_position, record.ue_positions, counts)
     fields = {
         "bs_position": bs,

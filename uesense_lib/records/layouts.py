@@ -17,13 +17,13 @@ _CLEARLY_MORE_ALIKE = 2.0
 _ENOUGH_VALUES = 2**18  # to tell the axes apart
 
 
-def arrays_of(name: str, value: Any) -> Array | list[Array]:
+def arrays_of(name: str, value: Any, most: int = checks.MAX_VALUES) -> Array | list[Array]:
     """`value` without its singleton axes; or a list of such arrays, if its items differ in size."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = value.tolist()
     if not isinstance(value, list | tuple) or all(map(np.isscalar, value)):
-        return checks.numeric(name, value).squeeze()
-    items = [arrays_of(name, [] if item is None else item) for item in value]
+        return checks.numeric(name, value, most).squeeze()
+    items = [arrays_of(name, [] if item is None else item, most) for item in value]
     if len(items) == 1:
         return items[0]
     arrays = [without_gaps(name, item) for item in items]
@@ -90,6 +90,15 @@ def measured(array: Complexes) -> Complexes:
     return np.where(np.isfinite(array), array, 0)
 
 
+def has_ues_second(array: Array) -> bool:
+    """With as many symbols as UEs: one UE's symbols are alike, and different UEs' are not."""
+    as_given, as_swapped = (
+        np.median([likeness(measured(link).astype(complex)) for link in links[:5]])
+        for links in (array, array.swapaxes(0, 1))
+    )
+    return bool(as_swapped > _CLEARLY_MORE_ALIKE * as_given)
+
+
 def _ues_first(name: str, array: Array, ues: int, subcarriers: int) -> Array:
     expected = f"({ues}, {subcarriers}) or ({ues}, symbols, {subcarriers}), for {ues} UEs"
     if subcarriers not in array.shape or array.ndim > 3:
@@ -99,13 +108,7 @@ def _ues_first(name: str, array: Array, ues: int, subcarriers: int) -> Array:
         raise _misshapen(name, array, expected, 3)
     if turned.shape[:-1] != (ues, ues):
         return np.moveaxis(turned, turned.shape.index(ues), 0)
-    # As many symbols as UEs: one UE's symbols are alike, and different UEs' are not.
-    swapped = turned.swapaxes(0, 1)
-    as_given, as_swapped = (
-        np.median([likeness(measured(link).astype(complex)) for link in links[:5]])
-        for links in (turned, swapped)
-    )
-    return swapped if as_swapped > _CLEARLY_MORE_ALIKE * as_given else turned
+    return turned.swapaxes(0, 1) if has_ues_second(turned) else turned
 
 
 def _subcarriers_last(array: Array, subcarriers: int) -> Array:

@@ -34,11 +34,8 @@ def cleaned(given: Mapping[str, Any]) -> dict[str, Any]:
         clean = _downlink if names is DOWNLINK else _uplink
         band = {name: given[name] for name in names if name in names[:2] or given[name] is not None}
         fields |= _already_clean(band, ues) or clean(_arrays(band, ues), positions, warnings)
-    if "pilots" in fields and (used := np.count_nonzero(fields["pilots"])) < checks.MIN_SUBCARRIERS:
-        raise InputError(
-            f"pilots: only {used} are not zero; at least {checks.MIN_SUBCARRIERS} "
-            "subcarriers must be in use"
-        )
+    if "pilots" in fields:
+        checks.pilots_in_use(fields["pilots"])
     arrays = {name: checks.read_only(array) for name, array in fields.items()}
     return arrays | {"warnings": (*given["warnings"], *dict.fromkeys(warnings))}
 

@@ -1,14 +1,18 @@
 """The table of ranges that Phase I hands to Phase II."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from . import checks, times
 from .basics import Floats, InputError, Ints
 from .measurement import BS, PATHS
+
+_COARSEST_TIME_S = 0.01
+_WORTH_A_WARNING_S = 0.05
+_LONGEST_FLIGHT_S = 1e-5  # times this close are those of the echoes, not of the scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,8 @@ class Ranges:
     `path` is "own" (anchor to target), "bistatic" (BS to target to UE) or "excess" (bistatic less
     the direct path); the BS has only "own". An anchor without rows heard nothing. A range may be
     negative, as a wrong clock estimate can make it. The other fields are as in `Capture`.
+
+    With `time_s` the table may hold many instants, for `track`, and each anchor may keep its own.
 
     `background` lists the paths that are there without targets, which show the ground and walls.
     It is used only if it has `snr_db`, `direct_snr_db` and as many UEs as this table.
@@ -43,6 +49,9 @@ class Ranges:
 
     def __post_init__(self) -> None:
         vars(self).update(checks.shared_fields(self))
+        if self.time_s is not None:
+            time_s, warnings = times.in_seconds("time_s", self.time_s, _COARSEST_TIME_S)
+            vars(self).update(time_s=time_s, warnings=(*self.warnings, *warnings))
         vars(self).update(_checked_rows(self))
         if not isinstance(self.background, Ranges | None):
             raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
@@ -67,6 +76,29 @@ class Ranges:
     def of(self, anchor: int, path: str) -> Floats:
         """One anchor's ranges of one kind, in ascending order."""
         return np.sort(self.range_m[(self.anchor == anchor) & (self.path == path)])
+
+
+def as_snapshot(ranges: Ranges) -> Ranges:
+    """Without its times. Several are refused, unless each anchor reported once, all close by."""
+    if ranges.time_s is None:
+        return ranges
+    span_s = np.ptp(ranges.time_s) if len(ranges.time_s) else 0.0
+    reports = np.unique(ranges.anchor + 1j * ranges.time_s)
+    is_once_each = len(reports) == len(np.unique(ranges.anchor))
+    if span_s > (times.LONGEST_SNAPSHOT_S if is_once_each else _LONGEST_FLIGHT_S):
+        raise InputError(
+            f"time_s: the table has {len(np.unique(ranges.time_s)):,} different instants over "
+            f"{span_s:.3g} s, but localize takes one snapshot; follow the targets with track, or "
+            "keep the rows of one instant"
+            + ". If these are not seconds, name their unit, as in time_ms"
+            * is_once_each
+        )
+    warning = (
+        f"time_s: the anchors reported over {span_s:.2f} s, which was taken as one snapshot; "
+        "a fast target will be misplaced"
+    )
+    warnings = (*ranges.warnings, warning) if span_s > _WORTH_A_WARNING_S else ranges.warnings
+    return replace(ranges, time_s=None, rate_mps=None, rate_accuracy_mps=None, warnings=warnings)
 
 
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:

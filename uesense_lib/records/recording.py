@@ -1,13 +1,22 @@
 """What the radios recorded as time went by."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
-from .basics import Complexes, Floats, InputError
+from . import checks, soundings
+from .basics import Complexes, Floats
+
+_SCALARS: dict[str, Callable[[str, Any], float]] = {
+    "subcarrier_spacing_hz": checks.spacing,
+    "carrier_hz": checks.carrier,
+    "bs_delay_s": checks.delay,
+    "range_accuracy_m": checks.length,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +29,12 @@ class Recording:
     ue_responses: (M, T, N), each sounding with its own unknown clock offset, phase and gain.
         A row of NaN is a lost packet.
 
-    The other fields are as in `Capture`.
+    The other fields are as in `Capture`, and there is no background. Other orders of axes and of
+    times are brought to these, with a warning; docs/formats.md has the rules. Bad input raises
+    `InputError`.
+
+    Complex responses keep their precision and are not copied: they are read-only views of the
+    arrays that were given, and change if those do.
     """
 
     bs_position: Floats
@@ -39,18 +53,14 @@ class Recording:
 
     def __post_init__(self) -> None:
         fields = vars(self)
-        fields.update(checks.shared_fields(self))
-        for name, check in (("bs_delay_s", checks.delay), ("range_accuracy_m", checks.length)):
-            if fields[name] is not None:
+        fields.update(checks.shared_fields(self, getattr(self.ue_responses, "shape", ())))
+        for name, check in _SCALARS.items():
+            if fields[name] is not None or name.endswith("_hz"):
                 fields[name] = check(name, fields[name])
-        for name in ("subcarrier_spacing_hz", "carrier_hz"):
-            fields[name] = checks.spacing(name, fields[name])
-        fields["times_s"] = checks.vector("times_s", self.times_s)
-        shape = (len(self.times_s), *np.shape(self.bs_responses)[-1:])
-        for name, axes in (("bs_responses", ()), ("ue_responses", (len(self.ue_positions),))):
-            array = np.asarray(fields[name])
-            if array.shape != axes + shape:
-                raise InputError(f"{name}: expected shape {axes + shape}, got {array.shape}")
-            fields[name] = checks.read_only(np.asarray(array, np.result_type(array, 1j)).view())
-        if self.pilots is not None:
-            fields["pilots"] = checks.vector("pilots", self.pilots, shape[1], "subcarrier", complex)
+        fields.update(soundings.cleaned(fields))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.npz` or `.mat` file for `load`. The file is replaced whole or not at all."""
+        from ..files.captures.storing import save_record  # it imports this module
+
+        save_record(self, path)

@@ -1,14 +1,16 @@
-"""Find a capture's fields among a file's variables, and read them within the limits."""
+"""Find a record's fields among a file's variables, and read them within the limits."""
 
 import dataclasses
 import math
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import islice, takewhile
 from typing import Any
 
-from ...records import Capture, checks, links
+import numpy as np
+
+from ...records import Capture, Recording, checks, links, soundings
 from ...records.basics import InputError
 from ...records.text import resembles, squashed
 from .npz import PICKLED
@@ -16,37 +18,53 @@ from .variable import CELLS, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 Place = tuple[str, ...]  # the names that lead to a variable, outermost first
 
-FIELDS = [field.name for field in dataclasses.fields(Capture) if field.name != "warnings"]
-REQUIRED = [f.name for f in dataclasses.fields(Capture) if f.default is dataclasses.MISSING]
+Kind = type[Capture] | type[Recording]
 
-_BY_SPELLING = {squashed(name): name for name in (*FIELDS, "format_version", "warnings")}
+KINDS: tuple[Kind, ...] = (Capture, Recording)
+FIELDS = {k: [f.name for f in dataclasses.fields(k) if f.name != "warnings"] for k in KINDS}
+REQUIRED = {
+    k: [f.name for f in dataclasses.fields(k) if f.default is dataclasses.MISSING] for k in KINDS
+}
+
+_OF_THE_FILE = ("format_version", "warnings")
+_BY_SPELLING = {
+    squashed(name): name for name in (*FIELDS[Capture], *FIELDS[Recording], *_OF_THE_FILE)
+}
 _DELAY = "bs_delay_s"  # a workspace may well hold a ray tracer's bs_delays, which is not it
+_LARGE = (*links.DOWNLINK, *links.UPLINK, "times_s")
 _DEEPEST, _CELLS_SEARCHED = 6, 8
 _SIMILARITY = 0.8
 _PART = re.compile(r"(.+)[_./](real|imag|re|im|i|q)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d{1,6})")
 
 
-def find_fields(variables: dict[str, Variable]) -> tuple[dict[str, Variable], list[str]]:
-    """The fields by name, and warnings about what looks like one and is not read.
+def find_fields(variables: dict[str, Variable]) -> tuple[Kind, dict[str, Variable], list[str]]:
+    """The kind of record, its fields, and warnings about what looks like one and is not read.
 
     They are at the top level if all the required ones are. Otherwise they are anywhere in the
     smallest struct that holds those.
     """
     places: dict[Place, Variable]
     places = {(name,): variable for name, variable in _with_parts_joined(variables).items()}
-    is_flat = {*REQUIRED} <= {_field_at(place) for place in places}
+    on_top = {_field_at(place) for place in places}
+    is_flat = any(on_top.issuperset(REQUIRED[kind]) for kind in KINDS)
     try:
         places = dict(islice(_everything(variables, 2 if is_flat else _DEEPEST), MOST_MEMBERS))
     except Exception:  # the rest of a workspace is no reason to refuse it
         if not is_flat:
             raise
+    kind = _nearest_kind(on_top if is_flat else {_field_at(place) for place in places})
     found: dict[str, list[Place]] = {}
-    for place in places:
-        if field := _field_at(place):
+    strangers = {}
+    for place, variable in places.items():
+        if (field := _field_at(place) or "") in (*FIELDS[kind], *_OF_THE_FILE):
             found.setdefault(field, []).append(place)
-    _check_required(found, places)
-    home = _common_start([_only(name, found[name])[:-1] for name in REQUIRED])
+        else:
+            strangers[place] = variable
+    if missing := [name for name in REQUIRED[kind] if name not in found]:
+        _near_misses(kind, strangers, found)
+        raise InputError(f"{', '.join(missing)}: missing; the file holds {_contents(places)}")
+    home = _common_start([_only(name, found[name])[:-1] for name in REQUIRED[kind]])
 
     def is_home(place: Place) -> bool:
         return len(place) == 1 if is_flat else place[: len(home)] == home
@@ -55,17 +73,25 @@ def find_fields(variables: dict[str, Variable]) -> tuple[dict[str, Variable], li
     for name, options in found.items():
         if at_home := list(filter(is_home, options)):
             fields[name] = places[_only(name, at_home)]
-        elif name in FIELDS:
+        elif name in FIELDS[kind]:
             warnings.append(f"{_shown(options[0])} was not read; put it beside the other fields")
     beside = {options[0][:-1] for options in found.values() if is_home(options[0])}
-    strangers = {p: places[p] for p in places if p[:-1] in beside and not _field_at(p)}
-    return fields, warnings + _near_misses(strangers, found)
+    strangers = {place: strangers[place] for place in strangers if place[:-1] in beside}
+    return kind, fields, warnings + _near_misses(kind, strangers, found)
 
 
-def plan(name: str, variable: Variable) -> Variable:
+def plan(name: str, variable: Variable, kind: Kind = Capture) -> Variable:
     """The field, checked against the limits by its headers alone. Cells are read as lists."""
-    most = checks.MAX_VALUES if name in links.DOWNLINK + links.UPLINK else checks.MAX_SUBCARRIERS
+    most = checks.MAX_VALUES if name in _LARGE else checks.MAX_SUBCARRIERS
+    if kind is Recording and name in (*soundings.RESPONSES, "pilots"):
+        most = checks.MAX_RECORDED_VALUES
     return _planned(name, variable, most, 0)
+
+
+def _nearest_kind(names: Container[str | None]) -> Kind:
+    """A capture's file may well hold a carrier and times too, so a whole capture comes first."""
+    lacks = {kind: sum(name not in names for name in REQUIRED[kind]) for kind in KINDS}
+    return Recording if 0 < lacks[Capture] >= lacks[Recording] else Capture
 
 
 def _everything(variables: dict[str, Variable], deepest: int) -> Iterator[tuple[Place, Variable]]:
@@ -119,28 +145,28 @@ def _only(name: str, options: list[Place]) -> Place:
     if others and distance(others[0]) == distance(best):
         raise InputError(
             f"{name}: the file holds more than one, {_shown(best)} and {_shown(others[0])}; "
-            "save one capture to a file"
+            "save one to a file"
         )
     return best
 
 
-def _check_required(found: dict[str, list[Place]], places: dict[Place, Variable]) -> None:
-    if missing := [name for name in REQUIRED if name not in found]:
-        _near_misses({p: places[p] for p in places if not _field_at(p)}, found)
-        held = ", ".join(map(_shown, islice(places, 12))) + (", ..." if len(places) > 12 else "")
-        if pickled := [place for place in places if places[place].holds == PICKLED]:
-            held += (
-                f"; {_shown(pickled[0])} holds Python objects, which are never unpickled: "
-                "save a dict with numpy.savez(file, **fields)"
-            )
-        raise InputError(f"{', '.join(missing)}: missing; the file holds {held or 'nothing'}")
+def _contents(places: dict[Place, Variable]) -> str:
+    held = ", ".join(map(_shown, islice(places, 12))) + (", ..." if len(places) > 12 else "")
+    if pickled := [place for place in places if places[place].holds == PICKLED]:
+        held += (
+            f"; {_shown(pickled[0])} holds Python objects, which are never unpickled: "
+            "save a dict with numpy.savez(file, **fields)"
+        )
+    return held or "nothing"
 
 
-def _near_misses(strangers: dict[Place, Variable], found: dict[str, list[Place]]) -> list[str]:
+def _near_misses(
+    kind: Kind, strangers: dict[Place, Variable], found: dict[str, list[Place]]
+) -> list[str]:
     """Other variables may share the file, unless one looks like a field that is absent."""
     warnings = []
     for place, variable in strangers.items():
-        meant = resembles(place[-1], FIELDS, _SIMILARITY)
+        meant = resembles(place[-1], FIELDS[kind], _SIMILARITY)
         if meant is None or meant in found:
             continue
         if meant != _DELAY:
@@ -161,8 +187,11 @@ def _planned(name: str, variable: Variable, most: int, depth: int) -> Variable:
     if variable.holds not in (NUMBERS, STRUCT, CELLS) or depth > 2:
         raise InputError(f"{name}: expected an array of numbers, got {variable.holds}")
     if variable.holds == NUMBERS:
-        if max(variable.shape, default=0) > checks.MAX_SUBCARRIERS:
+        is_by_time = name == "times_s" or most > checks.MAX_VALUES
+        if max(variable.shape, default=0) > checks.MAX_SUBCARRIERS and not is_by_time:
             raise InputError(checks.too_large(name, variable.shape))
+        if math.prod(variable.shape) > most > checks.MAX_VALUES:
+            raise InputError(checks.too_large(name, variable.shape, checks.MAX_RECORDED_VALUES))
         if math.prod(variable.shape) > most:
             raise InputError(f"{name}: shape {variable.shape} is past the limit of {most:,} values")
         return variable
@@ -194,7 +223,10 @@ def _planned_cells(name: str, variable: Variable, most: int, depth: int) -> Vari
 
 
 def _joined(name: str, real: Any, imaginary: Any) -> Any:
-    return checks.from_parts(checks.numbers(name, real), checks.numbers(name, imaginary))
+    parts = [checks.numeric(name, part, checks.MAX_RECORDED_VALUES) for part in (real, imaginary)]
+    if any(np.iscomplexobj(part) and part.imag.any() for part in parts):
+        raise InputError(f"{name}: expected real numbers in each of its parts, got complex ones")
+    return checks.from_parts(*(part.real for part in parts))
 
 
 def _by_number(name: str, members: dict[str, Variable]) -> list[Variable]:

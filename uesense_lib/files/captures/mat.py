@@ -18,12 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...records import checks
+from ...records.basics import InputError
 from .variable import CELLS, EMPTY, MOST_MEMBERS, NUMBERS, STRUCT, Variable, struct_of
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # by the header's last bytes
 
 _TAG_BYTES, _BLOCK_BYTES, _LONGEST_NAME = 8, 2**16, 4096
+_LARGEST_VARIABLE_BYTES = 2**31
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {
     1: "i1",
@@ -50,6 +52,9 @@ _CLASSES = dict.fromkeys(range(6, 16), NUMBERS) | {
 def write(file: BinaryIO, arrays: dict[str, Any]) -> None:
     from scipy.io import savemat  # slow to import, and only .mat files need it
 
+    for name, array in arrays.items():
+        if getattr(array, "nbytes", 0) >= _LARGEST_VARIABLE_BYTES:
+            raise InputError(f"{name}: is past the 2 GB that a .mat file holds; save as .npz")
     savemat(file, arrays)
 
 

@@ -7,13 +7,24 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ...records import PATHS
+from ...records import PATHS, checks
 from ...records.basics import InputError
 from ...records.text import squashed
 from ..guards import read_at_most
-from .columns import ANGLES, HEADER, OPTIONAL, UNITS, Column, find_columns, required_found
+from .columns import (
+    ANGLES,
+    HEADER,
+    OPTIONAL,
+    RATES,
+    UNITS,
+    Column,
+    find_columns,
+    is_clock,
+    required_found,
+)
 
 MAX_BYTES = 32 * 2**20
+MAX_TIMED_ROWS = 1_000_000
 LINES_ABOVE_HEADER = 200
 NOT_GIVEN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
@@ -52,11 +63,12 @@ class Table(NamedTuple):
         return row.cells[self.columns[quantity].place] if quantity in self.columns else ""
 
 
-def split_table(text: str, most_rows: int) -> Table:
+def split_table(text: str) -> Table:
     lines = io.StringIO(text, newline=None).readlines()
     header, delimiter, header_number = _find_header(lines)
     columns = find_columns(header)
-    needed = 1 + max(c.place for name, c in columns.items() if name not in OPTIONAL + UNITS)
+    most_rows = MAX_TIMED_ROWS if any(map(is_clock, header)) else checks.MAX_RANGES
+    needed = 1 + max(c.place for name, c in columns.items() if name not in OPTIONAL + RATES + UNITS)
     table = Table(header, [""] * len(header), columns, [], delimiter)
     width = 0  # of the row before
     for number, cells in _split(lines, delimiter, header_number):

@@ -1,6 +1,7 @@
 """What a range table's header says: which column holds which quantity, and in what unit."""
 
 import math
+import re
 from typing import NamedTuple
 
 from ...records.basics import InputError
@@ -25,9 +26,31 @@ METRES_IN = {
 }
 DEGREES_IN = dict.fromkeys(("deg", "degree", "degrees", "dd", "n", "e", "degn", "dege"), 1.0)
 DEGREES_IN |= dict.fromkeys(("rad", "radians"), math.degrees(1))
+MPS_IN = {  # "m/s" is squashed to "ms"
+    name: mps
+    for mps, names in {
+        1.0: "mps ms mpers",
+        1e-2: "cmps cms",
+        1e-3: "mmps mms",
+        1 / 3.6: "kmh kph kmph",
+        0.3048: "fps fts",
+        0.44704: "mph",
+    }.items()
+    for name in names.split()
+}
+SECONDS_IN = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("days", "mjd", "jd"), 86400.0),
+}
 
 ANGLES = ("latitude", "longitude")
 OPTIONAL = ("z_m", "accuracy_m", "ue_accuracy_m", "target_height_m")
+RATES = ("rate_mps", "rate_accuracy_mps")
 UNITS = ("range_unit", "unit")
 LENGTHS = ("x_m", "y_m", "range_m", *OPTIONAL)
 
@@ -43,11 +66,17 @@ _SPELLINGS = {  # without a unit, the preferred one first
     "accuracy_m": ("accuracy",),
     "ue_accuracy_m": ("ueaccuracy",),
     "target_height_m": ("targetheight",),
+    "rate_mps": ("rate", "rangerate"),
+    "rate_accuracy_mps": ("rateaccuracy", "rangerateaccuracy"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
     "altitude": ("altitude", "alt", "height", "elevation", "ele"),
 }
-_NEEDS_A_UNIT = "accuracy_m"  # a bare "accuracy" is as likely to be that of the GPS
+_NEEDS_A_UNIT = ("accuracy", "rate")  # bare, they are as likely to be those of the GPS
+_CLOCKS = {"time", "timestamp", "timestamps", "times", "datetime", "date", "utc", "epoch", "stamp"}
+_CLOCKS |= {"unixtime", "gpstime", "timesec", "elapsed"}
+_COUNTERS = {"frame", "snapshot", "instant", "scan", "timestep", "step", "sweep", "cycle"}
+_NOT_INSTANTS = {"flight", "arrival", "travel", "trip", "delay", "offset", "error", "size", "zone"}
 _SIMILARITY = 0.86
 
 
@@ -60,6 +89,8 @@ class Column(NamedTuple):
 def units_of(quantity: str) -> dict[str, float]:
     if quantity in ANGLES:
         return DEGREES_IN
+    if quantity in RATES:
+        return MPS_IN
     return METRES_IN if quantity in (*LENGTHS, "altitude") else {}
 
 
@@ -93,8 +124,7 @@ def find_columns(header: list[str]) -> dict[str, Column]:
     if missing := [name for name in required if name not in columns]:
         found = ", ".join(filter(None, header))[:200]
         raise InputError(f"{', '.join(missing)}: missing from the header, which has {found}")
-    if _NEEDS_A_UNIT in columns and not columns[_NEEDS_A_UNIT].unit:
-        del columns[_NEEDS_A_UNIT]
+    columns = {name: c for name, c in columns.items() if squashed(c.title) not in _NEEDS_A_UNIT}
     taken = {column.place for column in columns.values()}
     for title in (title for place, title in enumerate(header) if place not in taken):
         meant = "z_m" if squashed(title) == "heightm" else resembles(title, OPTIONAL, _SIMILARITY)
@@ -103,6 +133,30 @@ def find_columns(header: list[str]) -> dict[str, Column]:
                 f"{title}: not a column; did you mean {meant}? If it is unrelated, rename it"
             )
     return columns
+
+
+def words_of(title: str) -> set[str]:
+    """Those of "gpsTime_ms" are gps, time and ms."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
+    return {*map(squashed, re.findall(r"[^\W\d_]+", spaced))}
+
+
+def is_clock(title: str) -> bool:
+    """Whether the column says when a row was measured."""
+    words = words_of(title)
+    named = words - SECONDS_IN.keys()
+    if named in ({"t"}, {"ts"}) or words in ({"seconds"}, {"sec"}, {"secs"}, {"millis"}):
+        return True
+    if counts_instants(title):
+        return named != words
+    return bool(words & _CLOCKS) and not words & _NOT_INSTANTS
+
+
+def counts_instants(title: str) -> bool:
+    """Whether it numbers the instants, as "frame" and "time step" do, and "frame time" does not."""
+    words = words_of(title)
+    is_stamp = words & _CLOCKS and "step" not in words
+    return bool(words & _COUNTERS) and not words & _NOT_INSTANTS and not is_stamp
 
 
 def _best_columns(header: list[str]) -> dict[str, Column]:

@@ -1,84 +1,103 @@
-"""A range table is one snapshot. Notice a column that says it is several."""
+"""When each row of a range table was measured, from whichever column says so."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import NamedTuple
 
-from ...records.basics import InputError
+import numpy as np
+
+from ...records.basics import Floats, InputError
 from ...records.text import squashed
+from ...records.times import LONGEST_SNAPSHOT_S, unix_unit_s
 from .cells import NOT_GIVEN, Table
+from .columns import SECONDS_IN, counts_instants, is_clock, words_of
+from .decimals import Style, style_of, to_number
 
-LONGEST_SNAPSHOT_S = 0.5  # a walker moves under a metre
-_WORTH_A_WARNING_S = 0.05
-_LONGEST_FLIGHT_S = 1e-5  # times this close are those of the echoes, not of the scene
-
-_CLOCKS = {"time", "timestamp", "timestamps", "times", "datetime", "date", "utc", "epoch", "stamp"}
-_CLOCKS |= {"unixtime", "gpstime", "timesec", "elapsed"}
-_COUNTERS = {"frame", "snapshot", "instant", "scan", "timestep", "step", "sweep", "cycle"}
-_NOT_INSTANTS = {"flight", "arrival", "travel", "trip", "delay", "offset", "error", "size", "zone"}
-_SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
-    **dict.fromkeys(("days", "mjd", "jd"), 86400.0),
-}
-_NUMBER = re.compile(r"[+-]?(\d{1,30}([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?", re.ASCII)
-_TIME_OF_DAY = re.compile(r"(\d{1,2}:)?(\d{1,2}):(\d\d(?:[.,]\d+)?)")
-_FIRST_UNIX_TIME_S = 1e9  # in 2001
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+)")
+_COMPACT_DATE = re.compile(r"^(20\d{6})(?=\d{6}([.,]\d+)?$)")  # as in 20260131093000.25
+_TIME_OF_DAY = re.compile(
+    r"(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)"
+    r"(?:\s*(?P<half>[ap])\.?m\.?)?",
+    re.IGNORECASE,
+)
+_HOUR_S, _DAY_S = 3600.0, 86400.0
 
 
-def snapshot_warnings(table: Table, anchors: list[str]) -> list[str]:
-    """Refuse several instants, unless each anchor reported once and all nearly together."""
-    warnings = []
-    for place, title in enumerate(table.header):
-        if _is_about_instants(_words(title)):
-            span_s = _span_s(table, place, anchors)
-            if span_s > _WORTH_A_WARNING_S:
-                warnings.append(
-                    f"{title[:40]}: the anchors reported over {span_s:.2f} s, which was taken as "
-                    "one snapshot; a fast target will be misplaced"
-                )
-    return warnings
+class _Reading(NamedTuple):
+    seconds: float  # NaN if the cell holds no time
+    rest: str = ""  # what else it holds, such as a date that could be read in two ways
+    period_s: float = np.inf  # after which this clock starts again
 
 
-def _span_s(table: Table, place: int, anchors: list[str]) -> float:
-    title, rows = table.header[place], table.rows
-    words = [squashed(table.units[place]), *sorted(_words(title))]
-    unit_s = next(filter(None, map(_SECONDS_IN.get, words)), None)
-    cells = _filled_down([row.cells[place] for row in rows])
-    instants = [_instant(cell, unit_s) for cell in cells]
-    if len(set(instants)) < 2:
-        return 0.0
-    rests, seconds = zip(*instants, strict=True)
-    span_s = max(seconds) - min(seconds)
-    is_clock = len(set(rests)) == 1 and bool(unit_s or _COUNTERS.isdisjoint(words))
-    is_once_each = len(set(zip(anchors, instants, strict=True))) == len(set(anchors))
-    if is_clock and span_s <= (LONGEST_SNAPSHOT_S if is_once_each else _LONGEST_FLIGHT_S):
-        return span_s
-    other = next(at for at, instant in enumerate(instants) if instant != instants[0])
-    has_no_unit = is_clock and is_once_each and not unit_s and _NUMBER.fullmatch(cells[0])
-    raise InputError(
-        f"{title[:40]}: this column has {len(set(instants)):,} different instants "
-        f"({cells[0][:40]!r} in row {rows[0].number}, {cells[other][:40]!r} in row "
-        f"{rows[other].number}), but a table is one snapshot; keep the rows of one instant, "
-        "or remove the column if nothing moved"
-        + (". If these are not seconds, name their unit, as in time_ms" if has_no_unit else "")
-    )
+def times_of(table: Table) -> tuple[Floats | None, list[str]]:
+    """Each row's time in seconds, or None if the table has no clock; and warnings.
+
+    Of several clocks, `time_s` is taken, or else the one with the most instants.
+    """
+    titles = dict(enumerate(table.header))
+    columns = {
+        place: _filled_down([row.cells[place] for row in table.rows])
+        for place, title in titles.items()
+        if table.rows and (is_clock(title) or counts_instants(title))
+    }
+    clocks = [place for place in columns if is_clock(titles[place])]
+    clocks.sort(key=lambda at: (squashed(titles[at]) != "times", -len(set(columns[at]))))
+    times_s = None
+    warnings: list[str] = []
+    for place in clocks:
+        dates = [columns[at] for at in clocks if at != place and words_of(titles[at]) == {"date"}]
+        times_s, warnings = _read_clock(table, place, columns[place], dates)
+        if times_s is not None and np.ptp(times_s) > 0:
+            return times_s, warnings
+    for place, cells in columns.items():
+        if place not in clocks and len(set(cells)) > 1:
+            raise InputError(
+                f"{titles[place][:40]}: this column has {len(set(cells)):,} different instants "
+                f"({_first_change(table, cells)}), but does not say when they were; to track, add "
+                "a column time_s, or else keep the rows of one instant"
+            )
+    return times_s, warnings
 
 
-def _words(title: str) -> set[str]:
-    """Those of "gpsTime_ms" are gps, time and ms."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
-    return {*map(squashed, re.findall(r"[^\W\d_]+", spaced))}
-
-
-def _is_about_instants(words: set[str]) -> bool:
-    named = words - _SECONDS_IN.keys()
-    if named in ({"t"}, {"ts"}) or words in ({"seconds"}, {"sec"}, {"secs"}, {"millis"}):
-        return True
-    return bool(words & (_CLOCKS | _COUNTERS)) and not words & _NOT_INSTANTS
+def _read_clock(
+    table: Table, place: int, cells: list[str], dates: list[list[str]]
+) -> tuple[Floats | None, list[str]]:
+    title = table.header[place][:40]
+    words = [squashed(table.units[place]), *sorted(words_of(title))]
+    unit_s = next(filter(None, map(SECONDS_IN.get, words)), None)
+    if dates and _TIME_OF_DAY.fullmatch(cells[0]):
+        cells = [f"{date} {cell}" for date, cell in zip(dates[0], cells, strict=True)]
+    style = style_of({*cells}, table.delimiter)
+    known = {cell: _reading(cell, unit_s or 1.0, style) for cell in {*cells}}
+    seconds, rests, periods_s = zip(*map(known.__getitem__, cells), strict=True)
+    times_s = np.array(seconds)
+    if len(known) == 1 and np.isnan(times_s[0]):
+        return None, []
+    if np.isnan(times_s).any():
+        at = int(np.isnan(times_s).argmax())
+        raise InputError(
+            f"row {table.rows[at].number}, {title}: the table has several instants, and "
+            f"{cells[at][:40]!r} is not a time; give seconds, or the form 2026-01-31 09:30:00.25"
+        )
+    is_next_day = _is_after_restart(times_s, max(periods_s))
+    if len({*zip(rests, is_next_day, strict=True)}) > len({*is_next_day}):
+        raise InputError(
+            f"{title}: its instants differ in their date or their form "
+            f"({_first_change(table, cells, rests)}); write all as 2026-01-31 09:30:00.25"
+        )
+    times_s[is_next_day] += max(periods_s)
+    remarks = []
+    if unix_s := unix_unit_s(times_s):
+        times_s *= unix_s
+        if unit_s and unix_s != 1:
+            remarks.append("was read as a Unix time, whose size shows another unit than its title")
+    elif not unit_s and cells[0][-1].isdigit() and not rests[0]:
+        remarks += ["taken to be in seconds"] if np.ptp(times_s) > LONGEST_SNAPSHOT_S else []
+    blank = sum(row.cells[place].casefold() in NOT_GIVEN for row in table.rows)
+    if blank and np.ptp(times_s) > 0:
+        remarks.append(f"rows without a time were given that of the row above: {blank:,}")
+    return times_s, [f"{title}: {remark}" for remark in remarks]
 
 
 def _filled_down(cells: list[str]) -> list[str]:
@@ -88,18 +107,39 @@ def _filled_down(cells: list[str]) -> list[str]:
     return [last := cell or last for cell in given]
 
 
-def _instant(cell: str, unit_s: float | None) -> tuple[str, float]:
-    """Whatever in `cell` cannot be read as a time, and the seconds that can."""
-    if _NUMBER.fullmatch(cell):
-        value = float(cell.replace(",", "."))
-        # A Unix time shows its unit by its size.
-        by_size = (unit for unit in (1e-9, 1e-6, 1e-3) if value * unit > _FIRST_UNIX_TIME_S)
-        return "", value * (unit_s or next(by_size, 1.0))
+def _reading(cell: str, unit_s: float, style: Style) -> _Reading:
+    cell = _COMPACT_DATE.sub(r"\1T", cell)
+    number = cell
+    if (match := _WITH_UNIT.fullmatch(cell)) and squashed(match[2]) in SECONDS_IN:
+        number, unit_s = match[1], SECONDS_IN[squashed(match[2])]
+    try:
+        seconds = to_number(number, style) * unit_s
+        return _Reading(seconds if np.isfinite(seconds) else np.nan)
+    except ValueError:
+        pass
     try:
         moment = datetime.fromisoformat(cell)
-        return "", moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return _Reading(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), "a date")
     except ValueError:
-        if match := _TIME_OF_DAY.search(cell):
-            minutes = 60 * int((match[1] or "0").rstrip(":")) + int(match[2])
-            return cell.replace(match[0], ""), 60 * minutes + float(match[3].replace(",", "."))
-        return cell, 0.0
+        match = _TIME_OF_DAY.search(cell)
+    if not match:
+        return _Reading(np.nan)
+    hours = int(match["hours"] or 0)
+    if match["half"]:
+        hours = hours % 12 + 12 * (match["half"].lower() == "p")
+    seconds = 60 * (60 * hours + int(match["minutes"])) + float(match["seconds"].replace(",", "."))
+    period_s = _DAY_S if match["hours"] else _HOUR_S
+    return _Reading(seconds, f"{cell.replace(match[0], '')} and a clock", period_s)
+
+
+def _is_after_restart(times_s: Floats, period_s: float) -> np.ndarray:
+    """A gap of over half a day in the times of day is where midnight has put the end first."""
+    ordered = np.unique(times_s)
+    before_gap = ordered[:-1][np.diff(ordered) > period_s / 2]
+    return times_s <= before_gap.max(initial=-np.inf)
+
+
+def _first_change(table: Table, cells: list[str], keys: Sequence[str] = ()) -> str:
+    keys = keys or cells
+    other = next(at for at, key in enumerate(keys) if key != keys[0])
+    return ", ".join(f"{cells[at][:40]!r} in row {table.rows[at].number}" for at in (0, other))

@@ -1,4 +1,4 @@
-"""A table's cells as metres and degrees, whatever unit it states and wherever it states it."""
+"""A table's cells as metres, degrees and m/s, whatever unit it states and wherever it states it."""
 
 import re
 from string import ascii_letters
@@ -7,7 +7,7 @@ from ...records import checks
 from ...records.basics import InputError
 from ...records.text import squashed
 from .cells import NOT_GIVEN, Row, Table
-from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, units_of
+from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, MPS_IN, RATES, units_of
 from .decimals import style_of, to_degrees, to_number
 
 _LARGEST_DEGREES = {"latitude": 90, "longitude": 360}
@@ -18,10 +18,11 @@ class Quantities:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.numeric = [name for name in (*ANGLES, *LENGTHS) if name in table.columns]
-        lengths = (table.cell(row, name) for row in table.rows for name in LENGTHS)
+        self.numeric = [name for name in (*ANGLES, *LENGTHS, *RATES) if name in table.columns]
+        lengths = {table.cell(row, name) for row in table.rows for name in LENGTHS + RATES}
         self._style = style_of((_with_unit(cell)[0] for cell in lengths), table.delimiter)
         self._unit_row = {name: self._unit_under(name) for name in self.numeric}
+        self._known: dict[tuple[str, str, str, bool], float] = {}
         self._unstated: dict[str, None] = {}
         self._overruled: dict[str, str] = {}
 
@@ -39,20 +40,29 @@ class Quantities:
         return self.table.cell(row, quantity).casefold() not in NOT_GIVEN
 
     def value(self, row: Row, quantity: str, is_signed: bool) -> float:
+        """An anchor's position is in each of its rows, so a cell is read only once."""
+        units = self.table.cell(row, "range_unit") + "," + self.table.cell(row, "unit")
+        key = (quantity, self.table.cell(row, quantity), units, is_signed)
+        if key not in self._known:
+            self._known[key] = self._value(row, quantity, is_signed)
+        return self._known[key]
+
+    def _value(self, row: Row, quantity: str, is_signed: bool) -> float:
         where = f"row {row.number}, {self.table.columns[quantity].title}"
         try:
             if quantity in ANGLES:
                 return self._degrees(row, quantity)
-            metres = self._metres(row, quantity)
+            value = (self._rate if quantity in RATES else self._metres)(row, quantity)
         except ValueError as error:
             raise InputError(f"{where}: {error}") from None
-        return checks.length(where, metres, -checks.MAX_LENGTH_M if is_signed else 0.0)
+        return checks.length(where, value, -checks.MAX_LENGTH_M if is_signed else 0.0)
 
     def _unit_under(self, quantity: str) -> str:
         column = self.table.columns[quantity]
         unit = squashed(self.table.units[column.place])
         if unit and unit not in units_of(quantity):
             expected = "an angle" if quantity in ANGLES else "a length"
+            expected = "a speed" if quantity in RATES else expected
             raise InputError(f"{column.title}: its unit is given as {unit[:20]!r}, not {expected}")
         return unit
 
@@ -73,6 +83,10 @@ class Quantities:
             hint = "; are latitude and longitude swapped?" if abs(degrees) <= 180 else ""
             raise ValueError(f"expected degrees, within ±{largest}, got {degrees:.10g}{hint}")
         return degrees
+
+    def _rate(self, row: Row, quantity: str) -> float:
+        unit = self._unit_row[quantity] or self.table.columns[quantity].unit or "mps"
+        return to_number(self.table.cell(row, quantity), self._style) * MPS_IN[unit]
 
     def _metres(self, row: Row, quantity: str) -> float:
         """The unit that is nearest to the number counts: in its cell, row, column, then title."""

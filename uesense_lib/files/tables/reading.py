@@ -1,7 +1,9 @@
 """From the rows of a table to `Ranges`."""
 
 import math
+import statistics
 import unicodedata
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,12 @@ from ...records import BS, PATHS, Ranges, checks
 from ...records.basics import Floats, InputError
 from ...records.degrees import to_metres
 from .cells import Row, Table, split_table
-from .columns import ANGLES
-from .instants import snapshot_warnings
+from .columns import ANGLES, RATES
+from .instants import times_of
 from .quantities import Quantities
 
+_POSITIONS = ("x_m", "y_m", "z_m", *ANGLES)
+_ACCURACIES = ("accuracy_m", "ue_accuracy_m", "rate_accuracy_mps")
 _SAME_WITHIN = dict.fromkeys(ANGLES, 1e-10)  # degrees
 _SAME_WITHIN_M = 1e-6
 _FARTHEST_M = 1e5  # beyond this the ground is no plane, and no echo is heard
@@ -27,14 +31,13 @@ class Entry(NamedTuple):
     name: str  # as typed
     key: str  # the same for all spellings of one name
     path: str  # "" in a row that only places a UE that heard nothing
-    values: dict[str, float]  # metres or degrees, by quantity, where given
+    values: dict[str, float]  # metres, degrees or m/s, by quantity, where given
 
 
 def read_table(text: str) -> Ranges:
     """UEs are numbered in the order in which they first appear."""
-    table = split_table(text, checks.MAX_RANGES)
-    keys = [_folded(_name(table, row)) for row in table.rows]
-    warnings = snapshot_warnings(table, keys)
+    table = split_table(text)
+    times_s, warnings = times_of(table)
     quantities = Quantities(table)
     entries = [_entry(table, row, quantities) for row in table.rows]
     ues: dict[str, list[Entry]] = {}
@@ -52,8 +55,13 @@ def read_table(text: str) -> Ranges:
         "path": [entry.path for entry in ranges],
         "range_m": [entry.values["range_m"] for entry in ranges],
     }
-    if _any_gives(ranges, "accuracy_m"):
-        fields["accuracy_m"] = [entry.values.get("accuracy_m", math.nan) for entry in ranges]
+    for column in ("accuracy_m", *RATES):
+        if _any_gives(ranges, column):
+            fields[column] = [entry.values.get(column, math.nan) for entry in ranges]
+    if times_s is not None:
+        fields["time_s"] = times_s[["range_m" in entry.values for entry in entries]]
+        time_of = {entry.row: time_s for entry, time_s in zip(entries, times_s, strict=True)}
+        warnings += _settle([bs, *ues.values()], time_of)
     if any(_any_gives(ue, "ue_accuracy_m") for ue in ues.values()):
         fields["ue_accuracy_m"] = [_shared(ue, "ue_accuracy_m") for ue in ues.values()]
     if _any_gives(entries, "target_height_m"):
@@ -92,7 +100,7 @@ def _entry(table: Table, row: Row, quantities: Quantities) -> Entry:
         )
     needed = _plane(table) if heard_nothing else (*_plane(table), "range_m")
     # Noise can make an excess negative, but no other length.
-    lengths = ("accuracy_m", "ue_accuracy_m", *(() if path == "excess" else ("range_m",)))
+    lengths = (*_ACCURACIES, *(() if path == "excess" else ("range_m",)))
     values = {
         quantity: quantities.value(row, quantity, is_signed=quantity not in lengths)
         for quantity in quantities.numeric
@@ -119,6 +127,27 @@ def _check_on_the_globe(places: Floats, anchors: list[list[Entry]], target_m: fl
             f"target_height_m: {target_m:g} m is far below every anchor; give it as an altitude, "
             f"like theirs (the lowest is at {places[:, 2].min():g} m)"
         )
+
+
+def _settle(anchors: list[list[Entry]], time_of: dict[int, float]) -> list[str]:
+    """A phone gives a new GPS fix at each instant. Put their median in its rows, and say so."""
+    unsettled: dict[str, str] = {}
+    for entries, column in product(anchors, (*_POSITIONS, "ue_accuracy_m")):
+        giving = [entry for entry in entries if column in entry.values]
+        reports = {(time_of[entry.row], entry.values[column]) for entry in giving}
+        instants, values = ({report[part] for report in reports} for part in (0, 1))
+        spread = max(values, default=0) - min(values, default=0)
+        if len(reports) == len(instants) and spread > _SAME_WITHIN.get(column, _SAME_WITHIN_M):
+            median = statistics.median_low(value for _, value in reports)
+            for entry in giving:
+                entry.values[column] = median
+            unsettled.setdefault(entries[0].name[:40], f"{column} by {spread:.3g}")
+    shown = ", ".join(f"{name!r} ({change})" for name, change in islice(unsettled.items(), 5))
+    warning = (
+        f"Anchors must stand still, but what these report changes with time: {shown}"
+        f"{', ...' * (len(unsettled) > 5)}. The median of each was taken"
+    )
+    return [warning] if unsettled else []
 
 
 def _gaps(entries: list[Entry]) -> list[str]:
@@ -153,7 +182,7 @@ def _shared(entries: list[Entry], column: str) -> float:
     first, value = giving[0], giving[0].values[column]
     for entry in giving:
         if abs(entry.values[column] - value) > _SAME_WITHIN.get(column, _SAME_WITHIN_M):
-            is_position = column in ("x_m", "y_m", "z_m", *ANGLES)
+            is_position = column in _POSITIONS
             cause = (
                 f"anchor {entry.name[:40]!r} is at two positions" if is_position else "two values"
             )

@@ -6,14 +6,12 @@ import warnings
 from itertools import islice
 from typing import Any, BinaryIO
 
-from ...records import checks
 from ...records.basics import InputError
 from ...records.text import squashed
 from ..guards import refusing_damage
-from .cells import LINES_ABOVE_HEADER, MAX_BYTES
+from .cells import LINES_ABOVE_HEADER, MAX_BYTES, MAX_TIMED_ROWS
 
 _MOST_COLUMNS = 256
-_MOST_ROWS = 2 * checks.MAX_RANGES  # with room for blank ones
 
 
 def sheet_as_text(file: BinaryIO, unpacked_bytes: int) -> str:
@@ -51,7 +49,7 @@ def _as_text(sheet: Any) -> str:
         cells = [
             "" if cell is None else " ".join(str(cell).split()) for cell in row[:_MOST_COLUMNS]
         ]
-        if (number > _MOST_ROWS and any(cells)) or text.tell() > MAX_BYTES:
+        if (number > MAX_TIMED_ROWS and any(cells)) or text.tell() > MAX_BYTES:
             raise InputError(f"row {number}: the table is past the limits")
         writer.writerow(cells)
     return text.getvalue()
