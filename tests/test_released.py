@@ -81,7 +81,11 @@ def test_a_sweep_opens_and_gives_the_same_columns_and_counts(tmp_path, write_not
         assert record["parameters"].items() <= point.resolved.items()
         run = study.start("truth", point.resolved | {"output_dir": str(tmp_path)})
         run.monte_carlo(run.setup, {"=first": lambda scene: scene.targets[:1]})
-        kept = old.columns.difference(["point", "notebook", "cpu_s", "cpu_per_trial_s"])
+        per_target = [f"{name}_{end}" for name in ("missed", "false") for end in ("low", "high")]
+        assert set(per_target) <= set(study.read_table(tmp_path / "monte_carlo.csv"))
+        # Those intervals took a scene's targets as independent.
+        changed = ["point", "notebook", "cpu_s", "cpu_per_trial_s", *per_target]
+        kept = old.columns.difference(changed)
         new = study.read_table(tmp_path / "monte_carlo.csv")[kept].iloc[0]
         pd.testing.assert_series_equal(new, old[kept].iloc[number], check_names=False)
     written = json.loads((tmp_path / "monte_carlo.json").read_text())

@@ -39,7 +39,7 @@ def test_zero_counts_are_upper_bounds_and_names_stay_text(table):
     ax.figure.savefig(io.BytesIO(), dpi=30)
     assert curves(ax) == [[[2, 0.5], [4, 0.25]]]
     (bounds,) = [line for line in ax.lines if line.get_markerfacecolor() == "white"]
-    assert bounds.get_ydata() == pytest.approx([1 - 0.025 ** (1 / n) for n in (40, 20)])
+    assert bounds.get_ydata() == pytest.approx([1 - 0.025 ** (1 / 10)] * 2)  # of ten scenes
     assert ax.get_yscale() == "log" and len(ax.get_legend().get_texts()) == 3
 
 

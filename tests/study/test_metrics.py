@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from uesense_lib import study
+from uesense_lib.simulate import Setup
 from uesense_lib.study import metrics
 
 
@@ -60,6 +61,51 @@ def test_intervals_leave_the_stated_tails():
     assert stats.poisson.sf(29, 10 * low) == pytest.approx(0.025)
     assert stats.poisson.cdf(30, 10 * high) == pytest.approx(0.025)
     assert np.isnan(study.interval(0, 0)).all()
+
+
+@pytest.mark.parametrize("size", [1, 4])
+@pytest.mark.parametrize("failed", [0, 1, 7, 200])
+def test_scenes_that_fail_whole_get_the_exact_interval_of_scenes(failed, size):
+    counts = size * (np.arange(200) < failed)
+    exact = stats.binomtest(failed, 200).proportion_ci()
+    assert study.scene_interval(counts, size) == pytest.approx(exact)
+    assert study.scene_interval([0, size], size, [200 - failed, failed]) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(
+    ("rate", "draw"),
+    [
+        (0.1, lambda rng: rng.binomial(6, 0.1, 60)),
+        (0.1, lambda rng: rng.binomial(6, rng.beta(0.05, 0.45, 60))),
+        (0.0298, lambda rng: rng.binomial(6, np.where(rng.random(60) < 0.02, 1, 0.01))),
+        (1.5, lambda rng: rng.poisson(rng.gamma(2, 4.5, 60))),
+    ],
+    ids=["independent", "together", "rare disasters", "more false than true"],
+)
+def test_an_interval_over_scenes_covers_the_rate(rate, draw):
+    rng = np.random.default_rng(3)
+    low, high = np.transpose([study.scene_interval(draw(rng), 6) for _ in range(400)])
+    assert np.mean((low <= rate) & (rate <= high)) >= 0.94
+
+
+def test_an_interval_over_scenes_is_no_wider_than_it_need_be():
+    counts = np.random.default_rng(4).binomial(6, 0.1, 5000)
+    as_independent = np.diff(study.interval(counts.sum(), 6 * 5000))
+    assert np.diff(study.scene_interval(counts, 6)) == pytest.approx(as_independent, rel=0.06)
+    highs = [study.scene_interval([0, 1], 6, [100 - n, n])[1] for n in range(5)]
+    assert highs == sorted(highs)
+    assert np.isnan([study.scene_interval([], []), study.scene_interval([2], [0])]).all()
+
+
+def test_a_table_takes_its_intervals_over_scenes():
+    def every_tenth_scene_is_lost(scene, index):
+        lost = index % 10 == 0
+        return scene.targets + 5 * lost, {"flag": np.full(3, lost)}
+
+    row = study.monte_carlo(Setup(), {"it": every_tenth_scene_is_lost}, 60, 1).iloc[0]
+    for name in ("missed", "false", "flag"):
+        ends = row[f"{name}_low"], row[f"{name}_high"]
+        assert ends == pytest.approx(stats.binomtest(6, 60).proportion_ci())
 
 
 def test_histogram_percentiles_are_those_of_the_errors():

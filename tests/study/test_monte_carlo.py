@@ -85,7 +85,7 @@ def test_each_target_is_held_against_its_own_ellipse():
 def test_counters_alone_give_no_location_columns():
     table = run({"good": lambda scene: {"good": scene.effective}}, 10)
     assert "missed" not in table
-    assert study.report(table, "good").splitlines()[1] == "good    30/50 = 60% (45.2 to 73.6)"
+    assert study.report(table, "good").splitlines()[1] == "good    30/50 = 60% (44.7 to 70)"
 
 
 def test_cpu_time_leaves_out_compiling_and_waiting(monkeypatch):

@@ -16,6 +16,8 @@ WIDE = (7.2, 2.9)
 # Colours from Okabe and Ito's and from Tol's palettes, which colour-blind readers can tell apart.
 # Each scheme has a marker of its own, which is what tells it apart in grey. The first match wins.
 SCHEMES = [
+    (r"\bnotebook\b", "#332288", "x", ":"),
+    (r"\bpeak picker\b", "#009E73", (3, 0, 45), "--"),
     (r"benchmark i-s\b", "#999933", "X", ":"),
     (r"benchmark iv\b", "#000000", "D", "--"),
     (r"benchmark iii\b", "#CC79A7", "P", "-."),
@@ -23,7 +25,7 @@ SCHEMES = [
     (r"benchmark i\b", "#777777", ">", "--"),
     (r"\bbound\b", "#000000", "", ":"),
     (r"\boracle\b", "#444444", "*", "--"),
-    (r"\bliteral\b", "#AA4499", "h", "-."),
+    (r"\b(literal|as printed)\b", "#AA4499", "h", "-."),
     (r"\bactive\b.*\b100\b", "#009E73", "^", "-."),
     (r"\bactive\b", "#E69F00", "v", "--"),
     (r"\bfiner delays\b", "#56B4E9", "p", "--"),
@@ -32,7 +34,7 @@ SCHEMES = [
     (r"\b(paper|proposed|passive|amended)\b", "#0072B2", "o", "-"),
 ]
 SPARE = [  # for any other name; a triple is a star's points, kind and angle
-    ("#332288", "x", "-"),
+    ("#888888", (3, 2, 0), "-"),
     ("#44AA99", "+", "--"),
     ("#CC6677", (6, 2, 0), "-."),
     ("#661100", (4, 1, 0), ":"),

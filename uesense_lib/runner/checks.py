@@ -154,14 +154,8 @@ def check_size(points: int) -> None:
 
 def changed_setup(base: Setup, values: Mapping[str, Any]) -> Setup:
     """`base` with the fields that `values` names. `bandwidth_hz` sets the number of subcarriers."""
-    changes = {name: values[name] for name in Setup.model_fields if name in values}
-    if (bandwidth_hz := values.get("bandwidth_hz")) is not None:
-        spacing_hz = changes.get("subcarrier_spacing_hz", base.subcarrier_spacing_hz)
-        subcarriers = round(bandwidth_hz / spacing_hz)
-        if changes.get("subcarriers", subcarriers) not in (subcarriers, base.subcarriers):
-            raise InputError("bandwidth_hz and subcarriers disagree; give only one of them")
-        label = f"bandwidth_hz = {bandwidth_hz:g}, in subcarriers of {spacing_hz:g} Hz"
-        changes["subcarriers"] = check(label, subcarriers, KNOWN["subcarriers"])
+    names = (*Setup.model_fields, "bandwidth_hz")
+    changes = {name: values[name] for name in names if name in values}
     try:
         return base.replace(**changes)
     except ValidationError as error:

@@ -5,7 +5,7 @@ The modules in `__all__` load only when they are imported: `from uesense_lib.stu
 
 from ..runner.results import read_table
 from .experiment import monte_carlo
-from .metrics import gospa, interval, match
+from .metrics import gospa, interval, match, scene_interval
 from .notebook import Run, start
 from .schemes import replay
 from .tables import cdf_table, report
@@ -21,6 +21,7 @@ __all__ = [
     "read_table",
     "replay",
     "report",
+    "scene_interval",
     "score_tracks",
     "start",
 ]

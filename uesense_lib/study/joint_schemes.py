@@ -1,4 +1,4 @@
-"""This project's joint method, its ablations and its yardsticks, as schemes for `monte_carlo`.
+"""The joint method, its ablations, a simple rival and yardsticks, as schemes for `monte_carlo`.
 
 The yardsticks, `oracle` and `at_the_bound`, name `scene`: they see the truth.
 """
@@ -13,15 +13,17 @@ from ..locating.joint.kernels.state import BAD, CLAIMED, MISSED
 from ..locating.joint.model import pose
 from ..locating.joint.scenes.explanation import FINAL_STEPS
 from ..locating.joint.scenes.proposals import empty
+from ..locating.paper import Tuning, locate_as_paper
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
+from ..ranging.peaks import peak_ranges
 from ..records import Assumptions, Capture, Fix, Ranges
 from ..records.basics import Floats
 from ..records.measurement import OWN, predict
 from ..simulate import Scene, Setup
 from .bounds import scene_bound
 
-__all__ = ["at_the_bound", "finer_delays", "joint", "joint_fit", "oracle"]
+__all__ = ["at_the_bound", "finer_delays", "joint", "joint_fit", "oracle", "peak_picker"]
 
 ORACLE_GATE = 4.0  # deviations; further off, an echo is merged with another or is not this one
 ORACLE_LOST_M = 0.3
@@ -36,6 +38,11 @@ def joint(capture: Capture, assumptions: Assumptions | None = None) -> Fix:
 def finer_delays(capture: Capture) -> Fix:
     """The paper's Phase II on delays off the grid."""
     return localize(offgrid_ranges(capture), "paper")
+
+
+def peak_picker(capture: Capture, tuning: Tuning | None = None) -> Fix:
+    """The paper's Phase II on the peaks of Hann-windowed delay profiles."""
+    return locate_as_paper(peak_ranges(capture), tuning)
 
 
 def joint_fit(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:

@@ -40,7 +40,7 @@ def interval(count: int, total: int) -> tuple[float, float]:
     """The exact (Clopper-Pearson) 95% interval of the rate count / total.
 
     False estimates can outnumber true targets; such a count gets the exact Poisson interval.
-    Events are taken as independent, which targets of one scene are not quite.
+    Events are taken as independent. Targets of one scene are not: use `scene_interval` for them.
     """
     from scipy import stats  # slow to import, and workers never need it
 
@@ -52,6 +52,42 @@ def interval(count: int, total: int) -> tuple[float, float]:
     else:
         low, high = stats.binomtest(int(count), int(total)).proportion_ci(CONFIDENCE)
     return float(low), float(high)
+
+
+def scene_interval(
+    counts: ArrayLike, totals: ArrayLike, repeats: ArrayLike = 1
+) -> tuple[float, float]:
+    """The 95% interval of the rate Σ counts / Σ totals, given a count and a total for each scene.
+
+    Scenes are independent, and the events within one need not be. `repeats` says how many scenes
+    had that count and total. Each end is that of a Bayesian bootstrap over the scenes, with one
+    more scene in which nothing, or everything, counted: so a run that saw no scene fail whole
+    still allows for one. The bootstrap is replaced by the beta distribution with its mean and
+    variance, or the gamma if a count passes its total. Where each scene counts all or nothing,
+    this is the exact `interval` of the scenes.
+    """
+    from scipy import stats
+
+    columns = np.array(np.broadcast_arrays(counts, totals, repeats), dtype=float).reshape(3, -1)
+    count, total, repeat = columns[:, columns[:2].any(axis=0)]
+    if not total.any():
+        return np.nan, np.nan
+    scenes, tail = repeat.sum(), (1 - CONFIDENCE) / 2
+    size = repeat @ total / scenes
+
+    def end(extreme: float, level: float) -> float:
+        mean = (repeat @ count + extreme * size) / (size * (scenes + 1))
+        squares = repeat @ ((count - mean * total) / size) ** 2 + (extreme - mean) ** 2
+        variance = squares / ((scenes + 1) * (scenes + 2))
+        if variance < 1e-24:  # every scene is at this extreme
+            return extreme
+        weight = mean * (1 - mean) / variance - 1
+        if weight <= 0 or (count > total).any():
+            return float(stats.gamma.ppf(level, mean**2 / variance, scale=variance / mean))
+        return float(stats.beta.ppf(level, mean * weight, (1 - mean) * weight))
+
+    most = 1 + count.max() / size if (count > total).any() else 1.0
+    return end(0.0, tail), end(most, 1 - tail)
 
 
 def score_scenes(truth: Floats, estimates: Sequence[Floats]) -> tuple[Floats, Ints, Floats]:

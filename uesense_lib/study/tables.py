@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def report(table: "pd.DataFrame", *columns: str) -> str:
+def report(table: "pd.DataFrame", *columns: str, digits: int = 3) -> str:
     """The scheme and `columns` of a Monte Carlo table as text, each rate with count and interval.
 
-    Other numbers have three digits, so that the text is the same on every machine.
+    Other numbers have `digits` significant digits. A last digit can differ between processors.
     """
     columns = columns or ("missed", "false")
     if "scheme" in table and "scheme" not in columns:
@@ -25,7 +25,7 @@ def report(table: "pd.DataFrame", *columns: str) -> str:
         if column not in table:
             raise unknown(column, map(str, table.columns), "column")
     rows = table.to_dict("records")
-    lines = [list(columns), *([_cell(row, column) for column in columns] for row in rows)]
+    lines = [list(columns), *([_cell(row, column, digits) for column in columns] for row in rows)]
     lines = [list(map(printable, line)) for line in lines]  # a name may hold colour codes
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
@@ -40,7 +40,7 @@ def cdf_table(table: "pd.DataFrame", *columns: str) -> "pd.DataFrame":
     return long.astype({"error_m": float, "share": float})
 
 
-def _cell(row: Mapping[str, Any], column: str) -> str:
+def _cell(row: Mapping[str, Any], column: str, digits: int) -> str:
     value = row[column]
     if isinstance(value, float) and np.isnan(value):
         return "-"
@@ -49,5 +49,5 @@ def _cell(row: Mapping[str, Any], column: str) -> str:
         rate, low, high = (100 * row[f"{column}_{part}"] for part in ("rate", "low", "high"))
         return count if np.isnan(rate) else f"{count} = {rate:.3g}% ({low:.3g} to {high:.3g})"
     if isinstance(value, float):
-        return f"{value:.0f}" if 999 < abs(value) < 1e6 else f"{value:.3g}"
+        return f"{value:.0f}" if 10**digits - 1 < abs(value) < 1e6 else f"{value:.{digits}g}"
     return str(value)

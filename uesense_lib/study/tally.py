@@ -1,7 +1,7 @@
 """What is kept of a scheme's trials: sums and histograms, whose size does not grow with them."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -16,6 +16,7 @@ from . import metrics
 
 BAD_UE_M = 2.0  # a UE that reports further than this from where it is counts as bad
 FAILURES_KEPT = 10
+COUNTER = "counter "  # keeps a scheme's own names apart from the standard ones
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Tally:
     sums: dict[str, Any] = field(default_factory=dict)
     errors: dict[str, Any] = field(default_factory=dict)  # histograms, as {bin: count}
     bad_ue_errors: dict[str, Any] = field(default_factory=dict)
+    by_scene: dict[str, Any] = field(default_factory=dict)  # as {"count total name": scenes}
     counter_sums: dict[str, Any] = field(default_factory=dict)
     counter_totals: dict[str, Any] = field(default_factory=dict)
     numeric_counters: dict[str, Any] = field(default_factory=dict)  # how many were not booleans
@@ -61,12 +63,12 @@ class Tally:
         errors, bad_ue_errors = _dense(self.errors), _dense(self.bad_ue_errors)
         return {
             "true_targets": targets,
-            **_rate("missed", sums["missed"], targets),
-            **_rate("false", sums["false"], targets),
+            **self._rate_over_scenes("missed", sums["missed"], targets),
+            **self._rate_over_scenes("false", sums["false"], targets),
             **_rate("scenes_missing", sums["scenes_missing"], trials),
             **_rate("scenes_reporting", sums["scenes_reporting"], trials),
             **_rate("scenes_warning", sums["scenes_warning"], trials),
-            **_rate("in_ellipse", sums["in_ellipse"], sums["with_ellipse"]),
+            **self._rate_over_scenes("in_ellipse", sums["in_ellipse"], sums["with_ellipse"]),
             **_percentiles("error", errors, (50, 90, 95, 99)),
             "gospa_m": float(sums["gospa_m"] / trials),
             "bad_ues": int(bad_ue_errors.sum()),
@@ -78,12 +80,26 @@ class Tally:
     def _counter_columns(self, name: str) -> dict[str, Any]:
         value, total = self.counter_sums[name], self.counter_totals[name]
         if not self.numeric_counters[name]:
-            return _rate(name, value, total)
+            return self._rate_over_scenes(name, value, total, COUNTER)
         return {
             name: value if isinstance(value, int) else float(value),
             f"{name}_of": total,
             f"{name}_mean": float(value / total) if total else np.nan,
         }
+
+    def _rate_over_scenes(
+        self, name: str, count: int, total: int, prefix: str = ""
+    ) -> dict[str, Any]:
+        keys = ((key.split(" ", 2), scenes) for key, scenes in sorted(self.by_scene.items()))
+        seen = [
+            (int(x), int(of), scenes) for (x, of, what), scenes in keys if what == prefix + name
+        ]
+        return _rate(name, count, total, metrics.scene_interval(*np.reshape(seen, (-1, 3)).T))
+
+    def count_scenes(self, name: str, counts_and_totals: Iterable[tuple[int, int]]) -> None:
+        """Note how a rate's events fell among the scenes, which its interval depends on."""
+        for (count, total), scenes in Counter(counts_and_totals).items():
+            self.by_scene[f"{count} {total} {name}"] = scenes
 
 
 class Scorer:
@@ -94,7 +110,7 @@ class Scorer:
         self._indices: list[int] = []
         self._scenes: list[Scene] = []
         self._answers: list[Fix | Floats | None] = []
-        self._counters: dict[str, list[Any]] = defaultdict(list)
+        self._counters: dict[str, list[list[Any]]] = defaultdict(list)
 
     def add(
         self, index: int, scene: Scene, answer: Fix | Floats | None, counters: Mapping[str, Any]
@@ -105,7 +121,7 @@ class Scorer:
         self._answers.append(answer)
         for name, value in counters.items():
             if value is not None:
-                self._counters[str(name)] += np.asarray(value).ravel().tolist()
+                self._counters[str(name)].append(np.asarray(value).ravel().tolist())
 
     def tally(self) -> Tally:
         tally = Tally()
@@ -119,12 +135,15 @@ class Scorer:
         truth = np.array([scene.targets for scene in self._scenes])
         chosen = self._score_positions(tally, truth)
         self._score_fixes(tally, truth, chosen)
-        for name, values in self._counters.items():
+        for name, by_scene in self._counters.items():
+            values = [value for of_scene in by_scene for value in of_scene]
             if not all(isinstance(value, int | float) for value in values):
                 raise TypeError(f"the counter {name!r} must be a boolean or a real number")
             finite = [value for value in values if math.isfinite(value)]
             tally.counter_sums[name], tally.counter_totals[name] = sum(finite), len(finite)
             tally.numeric_counters[name] = sum(not isinstance(value, bool) for value in values)
+            if not tally.numeric_counters[name]:
+                tally.count_scenes(COUNTER + name, ((sum(one), len(one)) for one in by_scene))
         return tally
 
     def _score_positions(self, tally: Tally, truth: Floats) -> Ints:
@@ -142,6 +161,8 @@ class Scorer:
             "scenes_reporting": int((reported > 0).sum()),
             "gospa_m": float(gospa_m.sum()),
         }
+        for name, counts in {"missed": missed, "false": false}.items():
+            tally.count_scenes(name, ((count, truth.shape[1]) for count in counts.tolist()))
         tally.errors = _sparse(errors_m)
         tally.failed_trials = np.array(self._indices)[missed + false > 0][:FAILURES_KEPT].tolist()
         return chosen
@@ -158,8 +179,14 @@ class Scorer:
         )
         covariances = np.concatenate([fix.covariances for fix in fixes.values()])[rows]
         known = np.isfinite(covariances).all(axis=(1, 2))
+        inside = metrics.in_ellipse(offsets_m[known], covariances[known])
+        scene_of = np.nonzero(chosen >= 0)[0][known]
+        counts, totals = (
+            np.bincount(of, minlength=len(fixes)) for of in (scene_of[inside], scene_of)
+        )
+        tally.count_scenes("in_ellipse", zip(counts.tolist(), totals.tolist(), strict=True))
         tally.sums |= {
-            "in_ellipse": int(metrics.in_ellipse(offsets_m[known], covariances[known]).sum()),
+            "in_ellipse": int(inside.sum()),
             "with_ellipse": int(known.sum()),
             "scenes_warning": sum(bool(fix.warnings) for fix in fixes.values()),
         }
@@ -176,8 +203,10 @@ def _positions(answer: Fix | Floats | None) -> Floats:
     return np.empty((0, 2)) if answer is None else answer
 
 
-def _rate(name: str, count: int, total: int) -> dict[str, Any]:
-    low, high = metrics.interval(count, total)
+def _rate(
+    name: str, count: int, total: int, ends: tuple[float, float] | None = None
+) -> dict[str, Any]:
+    low, high = ends or metrics.interval(count, total)
     return {
         name: count,
         f"{name}_of": total,
