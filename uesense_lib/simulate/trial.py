@@ -52,10 +52,15 @@ class Trial:
         """`ranges` with the clock offsets left in, for the paper's Benchmark I."""
         return self._ranges(correct_sto=False)
 
+    @property
+    def taps(self) -> Taps:
+        """The downlink's non-zero taps, from which `ranges` is made."""
+        return self._taps[0]
+
     @cached_property
     def estimated_sto_taps(self) -> Floats:
         """(M,) the clock offsets that `ranges` is corrected by; NaN if a UE heard nothing."""
-        return estimate_sto(self._taps[0], self.scene.bs, self.scene.reported_ues)
+        return estimate_sto(self.taps, self.scene.bs, self.scene.reported_ues)
 
     @cached_property
     def _taps(self) -> tuple[Taps, Taps | None]:
