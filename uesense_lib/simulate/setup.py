@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from ..records.basics import SPEED_OF_LIGHT_M_S
 
 THERMAL_NOISE_DBW_HZ = -204.0  # -174 dBm/Hz
-SUBCARRIER_SPACING_HZ = 120e3
 LEAST_SUBCARRIERS, MOST_SUBCARRIERS = 64, 65536
 LEAST_UPLINK_SUBCARRIERS_PER_UE = 8
 
@@ -45,7 +44,7 @@ class Setup(BaseModel):
         3300, ge=LEAST_SUBCARRIERS, le=MOST_SUBCARRIERS, description="downlink subcarriers"
     )
     subcarrier_spacing_hz: float = Field(
-        SUBCARRIER_SPACING_HZ, ge=1e3, le=1e7, description="downlink and uplink subcarrier spacing"
+        120e3, ge=1e3, le=1e7, description="downlink and uplink subcarrier spacing"
     )
     uplink_bandwidth_hz: float | None = Field(
         None, gt=0, le=1e10, description="band that the UEs share in active mode; none if passive"
@@ -69,7 +68,8 @@ class Setup(BaseModel):
         fields = dict(given)
         if (bandwidth_hz := fields.pop("bandwidth_hz")) is None:
             return fields
-        spacing_hz = fields.get("subcarrier_spacing_hz", SUBCARRIER_SPACING_HZ)
+        usual_hz = cls.model_fields["subcarrier_spacing_hz"].default
+        spacing_hz = fields.get("subcarrier_spacing_hz", usual_hz)
         for name, hz in {"bandwidth_hz": bandwidth_hz, "subcarrier_spacing_hz": spacing_hz}.items():
             if not (isinstance(hz, Real) and 0 < float(hz) < math.inf):
                 raise ValueError(f"{name}: expected a positive number, got {hz!r}")
