@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 import uesense_lib as ues
 from uesense_lib.locating.joint.kernels.algebra import invert
 from uesense_lib.locating.joint.kernels.fitting import fit
+from uesense_lib.locating.joint.kernels.grading import under_prior
 from uesense_lib.locating.joint.kernels.placing import crossings
 from uesense_lib.locating.joint.kernels.state import BAD, CLAIMED
 from uesense_lib.locating.joint.model import pose
@@ -104,6 +105,23 @@ def test_invert_agrees_with_lapack(size):
     inverse, log_determinant = invert(root @ root.T)
     np.testing.assert_allclose(inverse, np.linalg.inv(root @ root.T), atol=1e-10)
     assert log_determinant == pytest.approx(np.linalg.slogdet(root @ root.T)[1])
+
+
+@pytest.mark.parametrize("new_m", [0.025, 3.0, 40.0])
+@pytest.mark.parametrize("old_m", [0.1, 10.0])
+def test_swapping_a_prior_keeps_its_digits_when_one_echo_pins_a_ue_one_way(old_m, new_m):
+    """One echo measures n·u, so its evidence and posterior under any prior have a closed form."""
+    n, measured, noise, report = np.array([0.6, 0.8]), 0.3, 0.002**2, np.array([0.2, 0.25])
+
+    def given(mean, variance):
+        total, gap = variance + noise, measured - n @ mean
+        covariance = variance * (np.eye(2) - variance / total * np.outer(n, n))
+        return -(gap**2 / total + np.log(total)) / 2, mean + variance / total * gap * n, covariance
+
+    before, mean, ((xx, xy), (_, yy)) = given(np.zeros(2), old_m**2)
+    after, moved, _ = given(report, new_m**2)
+    found = under_prior((*mean, xx, xy, yy), old_m, *report, new_m**2)
+    np.testing.assert_allclose(found, [after - before, *moved], rtol=0, atol=1e-7)
 
 
 def test_one_target_is_where_a_brute_force_posterior_puts_it():

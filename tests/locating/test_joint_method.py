@@ -63,6 +63,20 @@ def test_the_answer_moves_with_the_frame_and_ignores_the_order_of_rows(seed):
     np.testing.assert_allclose(moved.covariances, frame.T @ plain.covariances @ frame, atol=1e-4)
 
 
+@pytest.mark.parametrize("targets", [1, 4])
+def test_rounding_noise_does_not_move_a_fix(targets):
+    """Another CPU rounds differently. One target is the hard case: it leaves a UE on a curve."""
+    rng, setup = np.random.default_rng(0), PHYSICAL.replace(targets=targets, effective_ues=4)
+    for index in range(40 // targets):
+        capture = Trial(setup, 1, index).capture
+        rounded = {
+            name: getattr(capture, name) * rng.normal(1, 1e-15, getattr(capture, name).shape)
+            for name in ("bs_response", "ue_responses", "ue_positions")
+        }
+        plain, other = ues.localize(capture), ues.localize(replace(capture, **rounded))
+        np.testing.assert_allclose(other.targets, plain.targets, rtol=0, atol=2e-5)
+
+
 def test_missed_and_false_echoes():
     rows = [row for number, row in enumerate(rows_for()) if number not in (5, 10, 19)]
     fix = locate([*rows, (-1, "own", 55.5), (0, "excess", 17.3), (2, "excess", 61.0)])

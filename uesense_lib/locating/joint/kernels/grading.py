@@ -19,20 +19,21 @@ def under_prior(
 ) -> tuple[float, float, float]:
     """Swap the prior N(0, tau²) behind the posterior `offset` for N((x, y), variance).
 
-    Returns the change in log evidence and the new posterior mean.
+    Returns the change in log evidence and the new posterior mean. The priors' log ratio is expanded
+    about the posterior's mean. Inverting its covariance instead would lose every digit where one
+    echo pins a UE to millimetres one way and leaves it metres the other.
     """
     mean_x, mean_y, xx, xy, yy = offset
-    determinant = xx * yy - xy**2
-    xx, xy, yy = yy / determinant, -xy / determinant, xx / determinant
-    pull_x, pull_y = xx * mean_x + xy * mean_y, xy * mean_x + yy * mean_y
-    before, ratio = pull_x * mean_x + pull_y * mean_y, determinant / tau**4 * variance**2
-    xx, yy = xx + 1 / variance - tau**-2, yy + 1 / variance - tau**-2
-    pull_x, pull_y = pull_x + x / variance, pull_y + y / variance
-    determinant = xx * yy - xy**2
-    new_x = (yy * pull_x - xy * pull_y) / determinant
-    new_y = (xx * pull_y - xy * pull_x) / determinant
-    after = pull_x * new_x + pull_y * new_y - math.log(max(determinant * ratio, 1e-300))
-    return 0.5 * (after - before - (x**2 + y**2) / variance), new_x, new_y
+    x, y, bend = x - mean_x, y - mean_y, 1 / variance - tau**-2
+    at_mean = (mean_x**2 + mean_y**2) / tau**2 - (x**2 + y**2) / variance
+    slope_x, slope_y = x / variance + mean_x / tau**2, y / variance + mean_y / tau**2
+    a, b, c, narrowing = 1 + bend * xx, bend * xy, 1 + bend * yy, (tau**2 / variance) ** 2
+    determinant = max(a * c - b * b, min(narrowing, 1.0))  # the least is with no echo, or sure ones
+    pull_x, pull_y = c * slope_x - b * slope_y, a * slope_y - b * slope_x
+    move_x = (xx * pull_x + xy * pull_y) / determinant
+    move_y = (xy * pull_x + yy * pull_y) / determinant
+    gained = slope_x * move_x + slope_y * move_y - math.log(determinant / narrowing)
+    return 0.5 * (at_mean + gained), mean_x + move_x, mean_y + move_y
 
 
 @compiled
