@@ -17,12 +17,12 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from ..records import Assumptions
 from ..records.basics import InputError
 from ..records.text import chosen, printable
-from ..simulate import Setup
+from ..simulate import Setup, WalkSetup
 from .yaml_text import parse_yaml
 
 MOST_POINTS = 10_000
 
-# What each name means wherever it appears: every field of Setup, and the settings of a run.
+# What each name means wherever it appears: every field of a setup, and the settings of a run.
 SETTINGS: dict[str, Any] = {
     "workers": Annotated[int, Field(ge=1, le=1024)] | None,
     "scheduler": str | None,
@@ -30,15 +30,16 @@ SETTINGS: dict[str, Any] = {
     "chunk_dir": str | None,
     "progress": bool | None,
 }
+FIELDS = WalkSetup.model_fields | Setup.model_fields
 KNOWN: dict[str, Any] = {
-    **{name: Annotated[field.annotation, field] for name, field in Setup.model_fields.items()},
+    **{name: Annotated[field.annotation, field] for name, field in FIELDS.items()},
     "bandwidth_hz": Annotated[float, Field(gt=0, le=1e12)] | None,
     "trials": Annotated[int, Field(ge=1, le=10**9)],
     "seed": Annotated[int, Field(ge=0, lt=2**63)],
     **SETTINGS,
 }
 ASSUMED = {field.name: get_type_hints(Assumptions)[field.name] for field in fields(Assumptions)}
-AXES = (*Setup.model_fields, "bandwidth_hz", *ASSUMED)  # what `monte_carlo` can run over
+AXES = (*FIELDS, "bandwidth_hz", *ASSUMED)  # what `monte_carlo` can run over
 NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)([eE][-+]?\d{1,3})?", re.ASCII)
 WORDS = {"true": True, "false": False, "none": None, "null": None, "~": None, "": None}
 
@@ -154,7 +155,7 @@ def check_size(points: int) -> None:
 
 def changed_setup(base: Setup, values: Mapping[str, Any]) -> Setup:
     """`base` with the fields that `values` names. `bandwidth_hz` sets the number of subcarriers."""
-    names = (*Setup.model_fields, "bandwidth_hz")
+    names = (*type(base).model_fields, "bandwidth_hz")
     changes = {name: values[name] for name in names if name in values}
     try:
         return base.replace(**changes)

@@ -12,15 +12,16 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from types import NoneType
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import AfterValidator
 
 from ..records import Assumptions
 from ..records.basics import InputError
-from ..simulate import Setup
-from .checks import ASSUMED, KNOWN, NUMBER, changed_assumptions, changed_setup, check
+from ..simulate import Setup, WalkSetup
+from .checks import ASSUMED, FIELDS, KNOWN, NUMBER, changed_assumptions, changed_setup, check
 from .sources import LIBRARY
 
 LIMIT = rf"(?:{NUMBER.pattern}|-?inf)"
@@ -95,8 +96,14 @@ def resolve(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict
 
 def setup_of(values: Mapping[str, Any]) -> Setup:
     """The setup that checked parameters describe. A list is the notebook's to run over."""
-    single = {name: value for name, value in values.items() if np.isscalar(value)}
-    return changed_setup(Setup(), single)
+    base = WalkSetup() if "walk_duration_s" in values else Setup()
+    optional = [name for name, field in FIELDS.items() if NoneType in get_args(field.annotation)]
+    single = {
+        name: value
+        for name, value in values.items()
+        if np.isscalar(value) or (value is None and name in optional)
+    }
+    return changed_setup(base, single)
 
 
 def assumptions_of(values: Mapping[str, Any]) -> Assumptions:

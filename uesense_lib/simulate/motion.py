@@ -36,7 +36,6 @@ class WalkSetup(Setup):
     speed_mps: float = Field(1.3, ge=0, le=50, description="how fast they walk")
     walls: int = Field(1, ge=0, le=4, description="on the square's south, west, north, east sides")
     wall_loss_db: float = Field(6.0, ge=0, le=100, description="what one reflection costs")
-    carrier_hz: float = Field(28e9, ge=1e8, le=1e12, description="carrier frequency")
     burst_soundings: int = Field(64, ge=4, le=4096, description="soundings in a burst")
     sounding_interval_s: float = Field(1e-3, gt=0, le=1, description="between them")
     burst_interval_s: float | None = Field(

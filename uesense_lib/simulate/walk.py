@@ -1,4 +1,4 @@
-"""One walk, which can be replayed from its setup, seed and index. It is to tracking as `Trial`."""
+"""One walk, which can be replayed from its setup, seed and index. Tracking's `Trial`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

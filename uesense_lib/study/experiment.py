@@ -12,9 +12,10 @@ from ..runner.checks import ASSUMED, changed_assumptions, changed_setup, check, 
 from ..runner.chunks import Task, run_tasks
 from ..runner.store import Chunk
 from ..runner.timing import CLOCK, thread_pools
-from ..simulate import Setup, Trial
-from .schemes import Scheme, arguments_for, inputs_of, split_answer
+from ..simulate import Setup, Trial, Walk, WalkSetup
+from .schemes import AnyTrial, Scheme, arguments_for, inputs_of, split_answer
 from .tally import Scorer, Tally
+from .walk_tally import WalkScorer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +36,8 @@ def monte_carlo(
 ) -> "pd.DataFrame":
     """Run each scheme on `Trial(setup, seed, i)` for i below `trials`, and score it.
 
+    With a `WalkSetup`, each trial is a `Walk` and the schemes are trackers.
+
     `assumptions` go to the schemes that name them. `over` maps fields of `Setup` (or
     `bandwidth_hz`) and of `Assumptions` to their values. The table has a row for each combination
     and scheme; docs/sweeps.md lists its columns. A scheme that raises `InputError` has refused the
@@ -49,7 +52,7 @@ def monte_carlo(
 
     indices, seed = range(check("trials", trials)), check("seed", seed)
     points = grid(axes := checked_axes(over or {}))
-    _check_schemes(schemes, axes)
+    _check_schemes(schemes, setup, axes)
     tasks = [
         Task(point, (changed_setup(setup, at), seed, changed_assumptions(assumptions, at)), indices)
         for point, at in enumerate(points)
@@ -76,28 +79,35 @@ def monte_carlo(
     )
 
 
-def _check_schemes(schemes: Mapping[str, Scheme], swept: Iterable[str]) -> None:
+def _check_schemes(schemes: Mapping[str, Scheme], setup: Setup, swept: Iterable[str]) -> None:
     if not (isinstance(schemes, Mapping) and schemes and all(isinstance(n, str) for n in schemes)):
         raise InputError('schemes: expected names and functions, such as {"Mine": my_scheme}')
     inputs: set[str] = set()
     for name, scheme in schemes.items():
         try:
-            inputs.update(inputs_of(scheme))
+            inputs.update(inputs_of(scheme, _kind(setup)))
         except InputError as error:
             raise InputError(f"schemes[{name!r}]: {error}") from None
     if "assumptions" not in inputs and (unused := ASSUMED.keys() & swept):
         raise InputError(f"{min(unused)}: no scheme has a parameter `assumptions` to take it")
+    if unused := (WalkSetup.model_fields.keys() - type(setup).model_fields) & set(swept):
+        raise InputError(f"{min(unused)}: only a WalkSetup has this field")
+
+
+def _kind(setup: Setup) -> Any:
+    return Walk if isinstance(setup, WalkSetup) else Trial
 
 
 def _run_chunk(
     schemes: Mapping[str, Scheme], indices: range, setup: Setup, seed: int, assumptions: Assumptions
 ) -> Chunk:
     """Give every scheme the same trials, on one BLAS thread. Returns the fields of its `Tally`."""
-    inputs = {name: inputs_of(scheme) for name, scheme in schemes.items()}
-    scorers = {name: Scorer() for name in schemes}
+    kind = _kind(setup)
+    inputs = {name: inputs_of(scheme, kind) for name, scheme in schemes.items()}
+    scorers = {name: WalkScorer() if kind is Walk else Scorer() for name in schemes}
     with thread_pools().limit(limits=1):
         for index in indices:
-            trial = Trial(setup, seed, index)
+            trial = kind(setup, seed, index)
             for name, scheme in schemes.items():
                 try:
                     _run_trial(trial, assumptions, scheme, inputs[name], scorers[name])
@@ -108,9 +118,13 @@ def _run_chunk(
 
 
 def _run_trial(
-    trial: Trial, assumptions: Assumptions, scheme: Scheme, inputs: tuple[str, ...], scorer: Scorer
+    trial: AnyTrial,
+    assumptions: Assumptions,
+    scheme: Scheme,
+    inputs: tuple[str, ...],
+    scorer: Scorer,
 ) -> None:
-    scene = trial.scene  # outside the `try`: a setup that has no scene is not the scheme's refusal
+    _ = trial.scene  # outside the `try`: a setup that has no scene is not the scheme's refusal
     started_s = None
     try:
         arguments = arguments_for(inputs, trial, assumptions)
@@ -121,4 +135,4 @@ def _run_trial(
         answer = {}
     if started_s is not None:
         scorer.cpu_s += CLOCK.now_s() - started_s
-    scorer.add(trial.index, scene, *split_answer(answer))
+    scorer.add(trial, *split_answer(answer, trial))

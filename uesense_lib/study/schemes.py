@@ -3,7 +3,7 @@
 A scheme is a plain function. Its parameter names say which attributes of the `Trial` it is given,
 so one that does not name `scene` cannot see the truth. One that names `assumptions` gets the run's.
 It returns a `Fix` or (K, 2) positions, or a pair of either and a dict of its own counters, or the
-counters alone.
+counters alone. On a `WalkSetup` it is given attributes of a `Walk`, and returns `Tracks` instead.
 """
 
 import inspect
@@ -15,29 +15,32 @@ from typing import Any
 
 import numpy as np
 
-from ..records import Assumptions, Fix
+from ..records import Assumptions, Fix, Tracks
 from ..records.basics import Floats, InputError
 from ..runner.checks import changed_assumptions
-from ..simulate import Trial
+from ..simulate import Trial, Walk
 
 Scheme = Callable[..., Any]
-
-_ATTRIBUTES = {*dir(Trial), *(field.name for field in fields(Trial))}
-OFFERED = sorted(name for name in {*_ATTRIBUTES, "assumptions"} if name[0] != "_")
+AnyTrial = Trial | Walk
 
 
-def replay(trial: Trial, scheme: Scheme, assumptions: Assumptions | None = None) -> Any:
+def replay(trial: AnyTrial, scheme: Scheme, assumptions: Assumptions | None = None) -> Any:
     """What `scheme` answers on one trial, as it did in the Monte Carlo run, without counters."""
-    arguments = arguments_for(inputs_of(scheme), trial, changed_assumptions(assumptions, {}))
-    return split_answer(scheme(**arguments))[0]
+    inputs = inputs_of(scheme, type(trial))
+    arguments = arguments_for(inputs, trial, changed_assumptions(assumptions, {}))
+    return split_answer(scheme(**arguments), trial)[0]
 
 
-def arguments_for(inputs: Iterable[str], trial: Trial, assumptions: Assumptions) -> dict[str, Any]:
+def arguments_for(
+    inputs: Iterable[str], trial: AnyTrial, assumptions: Assumptions
+) -> dict[str, Any]:
     return {name: assumptions if name == "assumptions" else getattr(trial, name) for name in inputs}
 
 
-def inputs_of(scheme: Scheme) -> tuple[str, ...]:
-    """What `scheme` asks for, of the names on offer."""
+def inputs_of(scheme: Scheme, kind: type[AnyTrial]) -> tuple[str, ...]:
+    """What `scheme` asks for, of the names that this kind of trial offers."""
+    names = {*dir(kind), *(field.name for field in fields(kind)), "assumptions"}
+    offered = sorted(name for name in names if name[0] != "_")
     if not callable(scheme):
         raise InputError(f"a scheme is a function, not a {type(scheme).__name__}")
     bound = scheme.keywords if isinstance(scheme, partial) else {}
@@ -45,23 +48,29 @@ def inputs_of(scheme: Scheme) -> tuple[str, ...]:
     for name, parameter in inspect.signature(scheme).parameters.items():
         if name in bound or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             continue
-        if name in OFFERED:
+        if name in offered:
             inputs.append(name)
         elif parameter.default is parameter.empty:
             raise InputError(
-                f"a scheme asks for {name!r}, which a trial does not have; "
-                f"name its parameters from: {', '.join(OFFERED)}"
+                f"a scheme asks for {name!r}, which a {kind.__name__.lower()} does not have; "
+                f"name its parameters from: {', '.join(offered)}"
             )
     return tuple(inputs)
 
 
-def split_answer(answer: Any) -> tuple[Fix | Floats | None, Mapping[str, Any]]:
-    """A scheme's answer as (a Fix, positions or None; its counters). A NaN row is no estimate."""
+def split_answer(
+    answer: Any, trial: AnyTrial
+) -> tuple[Fix | Tracks | Floats | None, Mapping[str, Any]]:
+    """A scheme's answer as (its estimates or None, its counters). A NaN row is no estimate."""
     if isinstance(answer, dict):
         return None, answer
     counters: Mapping[str, Any] = {}
     if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], dict):
         answer, counters = answer
+    if isinstance(trial, Walk):
+        if not isinstance(answer, Tracks):
+            raise TypeError(f"on a walk, a scheme returns Tracks, not {type(answer).__name__}")
+        return answer, counters
     if isinstance(answer, Fix):
         return _without_lost_targets(answer), counters
     positions = np.asarray(answer, dtype=float)

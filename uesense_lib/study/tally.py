@@ -49,6 +49,8 @@ class Tally:
         row: dict[str, Any] = {"trials": trials}
         if sums["located"] or not self.counter_totals:
             row |= self._location_columns(sums)
+            if "people" in sums:
+                row |= self._rate_over_scenes("switches", sums["switches"], sums["people"])
         row |= _rate("refused", sums["refused"], trials)
         row |= _rate("redrawn", sums["redrawn"], sums["redrawn"] + trials)
         row |= {"cpu_s": cpu_s, "cpu_per_trial_s": cpu_s / trials}
@@ -112,12 +114,10 @@ class Scorer:
         self._answers: list[Fix | Floats | None] = []
         self._counters: dict[str, list[list[Any]]] = defaultdict(list)
 
-    def add(
-        self, index: int, scene: Scene, answer: Fix | Floats | None, counters: Mapping[str, Any]
-    ) -> None:
+    def add(self, trial: Any, answer: Any, counters: Mapping[str, Any]) -> None:
         """Count one trial. Without an answer, all of its targets are lost."""
-        self._indices.append(index)
-        self._scenes.append(scene)
+        self._indices.append(trial.index)
+        self._scenes.append(trial.scene)
         self._answers.append(answer)
         for name, value in counters.items():
             if value is not None:
@@ -132,9 +132,7 @@ class Scorer:
             "redrawn": sum(int(scene.redrawn) for scene in self._scenes),
             "located": sum(answer is not None for answer in self._answers),
         }
-        truth = np.array([scene.targets for scene in self._scenes])
-        chosen = self._score_positions(tally, truth)
-        self._score_fixes(tally, truth, chosen)
+        self._score_answers(tally)
         for name, by_scene in self._counters.items():
             values = [value for of_scene in by_scene for value in of_scene]
             if not all(isinstance(value, int | float) for value in values):
@@ -145,6 +143,10 @@ class Scorer:
             if not tally.numeric_counters[name]:
                 tally.count_scenes(COUNTER + name, ((sum(one), len(one)) for one in by_scene))
         return tally
+
+    def _score_answers(self, tally: Tally) -> None:
+        truth = np.array([scene.targets for scene in self._scenes])
+        self._score_fixes(tally, truth, self._score_positions(tally, truth))
 
     def _score_positions(self, tally: Tally, truth: Floats) -> Ints:
         """Returns the row of the answer that each target (T, K) is paired with, or -1."""
@@ -163,7 +165,7 @@ class Scorer:
         }
         for name, counts in {"missed": missed, "false": false}.items():
             tally.count_scenes(name, ((count, truth.shape[1]) for count in counts.tolist()))
-        tally.errors = _sparse(errors_m)
+        tally.errors = sparse_histogram(errors_m)
         tally.failed_trials = np.array(self._indices)[missed + false > 0][:FAILURES_KEPT].tolist()
         return chosen
 
@@ -194,7 +196,7 @@ class Scorer:
         reported = np.array([self._scenes[row].reported_ues for row in fixes])
         corrected = np.array([fix.ue_positions for fix in fixes.values()])
         bad = np.linalg.norm(reported - true, axis=2) > BAD_UE_M
-        tally.bad_ue_errors = _sparse(np.linalg.norm(corrected - true, axis=2)[bad])
+        tally.bad_ue_errors = sparse_histogram(np.linalg.norm(corrected - true, axis=2)[bad])
 
 
 def _positions(answer: Fix | Floats | None) -> Floats:
@@ -220,7 +222,7 @@ def _percentiles(name: str, histogram: Ints, percents: Iterable[int]) -> dict[st
     return {f"{name}_p{p}_m": metrics.error_percentile(histogram, p) for p in percents}
 
 
-def _sparse(errors_m: Floats) -> dict[str, int]:
+def sparse_histogram(errors_m: Floats) -> dict[str, int]:
     bins, counts = np.unique(metrics.error_bins(errors_m), return_counts=True)
     return dict(zip(map(str, bins.tolist()), counts.tolist(), strict=True))
 
