@@ -3,40 +3,64 @@
 import numpy as np
 from scipy import fft
 
-from ...records.basics import Complexes, Floats
-from .peaks import PADDING, vertex
+from ...records.basics import Bools, Floats
+from ...records.layouts import Array
+from ...records.symbols import sharpness
+from .peaks import vertex
+
+_CANDIDATES = 5  # for the sounding that the others are fitted to
+_CHANCE = 3.0  # times ln N / N, which is how alike a search over delay makes two rows of noise
 
 
-def aligned(soundings: Complexes) -> Complexes:
-    """(T, N): every sounding at the delay, phase and gain of the first.
+def aligned(soundings: Array, taper: Array) -> tuple[Array, Bools]:
+    """Soundings (T, N) at the delay, phase and gain of one of them, and which ones could be put so.
 
     The static paths dominate a link, so they are what two soundings have in common.
     """
-    turned = soundings * _ramps(_delays_after(soundings[0], soundings), soundings)
-    turned /= (turned @ turned[0].conj() / np.vdot(turned[0], turned[0]))[:, None]
-    # What is left of a delay is small, so two terms of its Taylor series take it out.
-    static = turned.mean(axis=0)
-    across = np.linspace(-1, 1, len(static), dtype=static.real.dtype)
-    basis = np.linalg.qr((static * across ** np.arange(3, dtype=across.dtype)[:, None]).T)[0]
-    return turned - ((turned - static) @ basis.conj()) @ basis.T
+    candidates = soundings[np.linspace(0, len(soundings) - 1, _CANDIDATES).astype(int)]
+    reference = candidates[sharpness(candidates).argmax()]
+    turned = _ramps(_delays_after(reference * taper, soundings), len(reference))
+    turned *= soundings
+    energy = np.vdot(reference, reference).real
+    gains = turned @ reference.conj() / energy
+    likeness = abs(gains) ** 2 * energy / np.vecdot(turned, turned).real
+    usual, used = np.sort(likeness)[-1 - len(likeness) // 8], np.count_nonzero(reference)
+    fits = likeness > max(usual / 2, _CHANCE * np.log(used) / used)
+    if not fits.all():
+        turned, gains = turned[fits], gains[fits]
+    turned *= 1 / gains[:, None]
+    return turned, fits
 
 
-def _delays_after(reference: Complexes, soundings: Complexes) -> Floats:
+def without_drift(moving: Array, static: Array) -> Array:
+    """What is left of a gain g and a delay d is small: static × (g + d x + d² x² / 2) at place x.
+
+    Whatever of an echo this fit takes up reappears on every static path, so it has no third
+    free number.
+    """
+    across = np.linspace(-1, 1, len(static), dtype=np.float32)
+    terms = np.array([static, static * across, static * across**2 / 2])
+    probes = terms[:2].conj().T
+    probes = probes @ np.linalg.inv((terms[:2] @ probes).astype(complex)).astype(np.complex64)
+    terms[2] -= terms[2] @ probes @ terms[:2]
+    gain, delay = (moving @ probes).T
+    moving -= np.column_stack([gain, delay, delay**2 - np.mean(delay**2)]) @ terms
+    return moving
+
+
+def _delays_after(reference: Array, soundings: Array) -> Floats:
     """(T,): the peak of each cross-correlation, as a share of the delay axis."""
-    taper = np.hanning(len(reference)).astype(reference.real.dtype)
-    cells = fft.next_fast_len(PADDING * len(reference))
-    sizes = np.abs(fft.ifft(soundings * (taper * reference.conj()), cells))
+    cells = fft.next_fast_len(len(reference))
+    sizes = np.abs(fft.ifft(soundings * reference.conj(), cells, overwrite_x=True))
     best = sizes.argmax(axis=1)
-    around = np.take_along_axis(sizes, (best[:, None] + [-1, 0, 1]) % cells, axis=1)
+    around = sizes[np.arange(len(best))[:, None], (best[:, None] + [-1, 0, 1]) % cells]
     return (best + vertex(*around.T)) / cells
 
 
-def _ramps(delays: Floats, like: Complexes) -> Complexes:
+def _ramps(delays: Floats, count: int) -> Array:
     """exp(2πi delay n), as the outer product of a coarse and a fine ramp to save exponentials."""
-    count = like.shape[1]
     step = int(np.sqrt(count)) + 1
-    fine, coarse = (
-        np.exp(2j * np.pi * np.outer(delays, np.arange(step) * stride)).astype(like.dtype)
-        for stride in (1, step)
-    )
+    turns = np.multiply.outer([delays, step * delays], np.arange(step))
+    angles = (2 * np.pi * (turns - turns.round())).astype(np.float32)
+    fine, coarse = np.cos(angles) + 1j * np.sin(angles)
     return (coarse[:, :, None] * fine[:, None]).reshape(len(delays), -1)[:, :count]

@@ -1,17 +1,21 @@
-"""A link's range-Doppler map, and the echoes in it."""
+"""The echoes in a link's range-Doppler map, and the first arrival in its static profile."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ...records.basics import Complexes, Floats
+from ...records.basics import Bools, Floats, Ints
+from ...records.layouts import Array
+from .windows import MAIN_LOBE, PADDING, Band, Filters, middle
 
-PADDING = 2  # samples a resolution cell
-THRESHOLD_DB = 15.0  # over the median of the same delay; noise passes in one cell of 10^9
-BUSY = 1.25  # a delay with less than this times the usual energy cannot hold a peak that high
-SIDELOBE_DB = 22.0  # a Hann window's are 31 dB down, but a filter's ripple adds to them
-LIMB_DB = 4.0
+THRESHOLD = 10 ** (15 / 10)  # over the median of the same delay; noise passes in one cell of 10^9
+BUSY = 16.0  # a peak that high adds over this many soundings' noise to the energy of its delay
+SIDELOBE = 10 ** (-22 / 10)  # a Hann window's are 31 dB down, but a filter's ripple adds to them
+LIMB = 10 ** (-4 / 10)
+FADING = 10 ** (-40 / 10)  # what an echo's own changes may spread over every Doppler shift
+FLICKER = 10 ** (-20 / 10)  # the same for a static path, in one sounding
+DEEPEST = 10 ** (-90 / 10)  # under a static path, or 30 dB more under the strongest, is rounding
+MOST_PEAKS = 512
 
 
 class Peaks(NamedTuple):
@@ -24,77 +28,83 @@ class Peaks(NamedTuple):
 def vertex(before: Floats, at: Floats, after: Floats) -> Floats:
     """How far from its highest sample a peak is, by a parabola through three logarithms."""
     before, at, after = np.log(np.array([before, at, after], float) + 1e-300)
-    return np.clip((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12)), -1, 1)
+    return ((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12))).clip(-1, 1)
 
 
-def profiles(responses: Complexes) -> Complexes:
-    """From frequency to delay, scaled so that a path's peak is its gain."""
-    taper = np.hanning(responses.shape[-1] + 2)[1:-1]
-    tapered = responses * (taper / taper.sum()).astype(responses.real.dtype)
-    return fft.ifft(tapered, fft.next_fast_len(PADDING * len(taper)), norm="forward")
+def moving_peaks(moving: Array, still: Floats, band: Band, filters: Filters) -> tuple[Peaks, float]:
+    """One peak for each moving body, and the noise power in one sounding's profile.
 
-
-def doppler_filters(times_s: Floats) -> tuple[Floats, Complexes]:
-    """Doppler shifts (F,), and for each the filter (F, T) that ignores whatever stands still.
-
-    Each is a tapered tone less its mean, scaled so that a slow echo still peaks at its own shift.
+    `moving` is a burst's profiles (T, D) without the static paths, whose power is `still` (D,).
     """
-    step_s = np.median(np.diff(times_s))
-    span_s = np.ptp(times_s) + 2 * step_s
-    times_s = times_s - (times_s[0] + times_s[-1]) / 2
-    taper = np.cos(np.pi * times_s / span_s) ** 2
-    taper /= taper.sum()
-    half = PADDING * round(span_s / step_s) // 2
-    shifts_hz = (np.arange(-half, half) + 0.5) / (2 * half * step_s)
-    tones = np.exp(-2j * np.pi * np.outer(shifts_hz, times_s))
-    tones -= (tones @ taper)[:, None]
-    return shifts_hz, tones * taper / np.sqrt(np.abs(tones) ** 2 @ taper)[:, None]
-
-
-def moving_peaks(delays: Complexes, shifts_hz: Floats, filters: Complexes) -> Peaks:
-    """The echoes in a burst's profiles (T, D), one for each moving body."""
-    delays = delays - delays.mean(axis=0)
-    energy = (delays.real**2 + delays.imag**2).sum(axis=0)
-    is_busy = energy > BUSY * np.median(energy)
-    cells = np.flatnonzero(is_busy | np.roll(is_busy, 1) | np.roll(is_busy, -1))
-    power = np.abs(delays.T[cells] @ filters.T.astype(delays.dtype)) ** 2
-    floor = np.maximum(np.median(power, axis=1), np.median(power) if len(cells) else 0)
-    passes = (power > 10 ** (THRESHOLD_DB / 10) * floor[:, None]) & is_busy[cells, None]
-    row, column = np.nonzero(passes)
+    soundings, delays = moving.shape
+    parts = moving.view(np.float32)
+    energy = np.einsum("td,td->d", parts, parts)
+    energy = energy[::2] + energy[1::2]
+    noise = max(middle(energy) / (soundings - 1), 1e-3 * DEEPEST * still.max())
+    is_busy = energy > (soundings - 1 + BUSY) * noise
+    cells = np.flatnonzero(_widest(is_busy))
+    power = np.abs(moving[:, cells].T @ filters.weights) ** 2
+    floor, near = middle(power), _widest(_widest(still))[cells]
+    if middle(filters.leak) ** 2 * THRESHOLD**2 > 1:
+        # With few or scattered soundings, an echo's own sidelobes make the median.
+        floor = np.minimum(floor, FLICKER * filters.noise_gain * near)
+    floor = np.maximum(floor, np.log(2) * filters.noise_gain * noise + DEEPEST * near)
+    row, column = np.nonzero(power > np.where(is_busy[cells], THRESHOLD * floor, np.inf)[:, None])
     steps = np.array([-1, 0, 1])
-    rows, columns = (row[:, None] + steps) % len(cells), (column[:, None] + steps) % len(shifts_hz)
-    around = power[rows[:, :, None], columns[:, None]]
-    is_top = around[:, 1, 1] >= around.max(axis=(1, 2), initial=0)
-    row, column, around = row[is_top], column[is_top], around[is_top]
-    cell = cells[row] + vertex(*around[:, :, 1].T)
-    step_hz, top = shifts_hz[1] - shifts_hz[0], around[:, 1, 1].astype(float)
-    shift_hz = shifts_hz[column] + step_hz * vertex(*around[:, 1].T)
-    keep = _bodies(cell / PADDING, shift_hz / step_hz / PADDING, 10 * np.log10(top))
-    found = Peaks(cell / len(energy), shift_hz, top, top / floor[row])
-    return Peaks(*(column[keep] for column in found))
+    rows, columns = (row[:, None] + steps) % len(cells), (column[:, None] + steps) % power.shape[1]
+    around = power[rows.T[:, None], columns.T]
+    tops = np.flatnonzero(around[1, 1] >= around.max(axis=(0, 1), initial=0))
+    tops = tops[np.argsort(-around[1, 1, tops], kind="stable")[:MOST_PEAKS]]
+    row, column, around = row[tops], column[tops], around[..., tops]
+    cell, top = cells[row] + vertex(*around[:, 1]), around[1, 1].astype(float)
+    step_hz = filters.shifts_hz[1] - filters.shifts_hz[0]
+    shift_hz = filters.shifts_hz[column] + step_hz * vertex(*around[1])
+    keep = _bodies(cell / PADDING, shift_hz / step_hz / PADDING, top, near[row] / still.max())
+    over_time = np.maximum(filters.leak**2, FADING)
+    keep &= ~_are_leaks(top, (cells[row], band.leak**2), (column, over_time))
+    found = Peaks(cell / delays, shift_hz, top, top / floor[row])
+    return Peaks(*(values[keep] for values in found)), float(noise)
 
 
-def _bodies(delay: Floats, doppler: Floats, level_db: Floats) -> Floats:
-    """Which peaks are neither a limb nor a sidelobe of a stronger one. Units are resolution cells.
-
-    A limb is at its body's range, and moves between not at all and twice as fast.
-    """
-    under_db = level_db - level_db[:, None]
-    apart, unlike = abs(delay - delay[:, None]), abs(doppler - doppler[:, None])
-    is_limb = (apart < 1) & (unlike < abs(doppler) + 1) & (under_db > LIMB_DB)
-    is_sidelobe = (apart < 5) & (unlike < abs(doppler) + 4) & (under_db > SIDELOBE_DB)
-    return ~(is_limb | is_sidelobe).any(axis=1)
-
-
-def first_arrival(profile: Complexes) -> tuple[float, float]:
+def first_arrival(still: Floats, band: Band) -> tuple[float, float]:
     """The static profile's first peak that is no sidelobe: its share of the axis, and its power."""
-    power = np.abs(profile).astype(float) ** 2
-    start = power.argmax() - len(power) // 4  # the axis is a circle
-    power = np.roll(power, -start)
-    least = max(
-        power.max() / 10 ** (SIDELOBE_DB / 10), np.median(power) * 10 ** (THRESHOLD_DB / 10)
-    )
-    is_peak = (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
-    first = (is_peak & (power >= min(least, power.max()))).argmax()
-    offset = vertex(*power[(first + np.array([-1, 0, 1])) % len(power)])
-    return float(start + first + offset) / len(power), float(power[first])
+    strongest = still.max()
+    least = min(max(SIDELOBE * strongest, THRESHOLD * middle(still)), strongest)
+    cells = np.flatnonzero((still >= _widest(still)) & (still >= least))
+    cells = cells[~_are_leaks(still[cells], (cells, band.leak**2))]
+    first = cells[((cells - still.argmax() + len(still) // 4) % len(still)).argmin()]  # a circle
+    offset = vertex(*still[(first + np.array([-1, 0, 1])) % len(still)])
+    return float(first + offset) / len(still), float(still[first])
+
+
+def _widest(values: Array) -> Array:
+    """The largest of each value and its two neighbours, on a circle."""
+    ring = np.concatenate([values[-1:], values, values[:1]])
+    return np.maximum(np.maximum(ring[:-2], ring[2:]), values)
+
+
+def _bodies(delay: Floats, doppler: Floats, power: Floats, still: Floats) -> Bools:
+    """Which peaks are no limb, skirt or copy of a stronger one. Units are resolution cells.
+
+    A limb is at its body's range, and moves between not at all and twice as fast. Alignment leaves
+    a faint copy of an echo on each static path, whose power against the strongest is `still`.
+    """
+    share = power[:, None] / power
+    apart, unlike = abs(delay - delay[:, None]), abs(doppler - doppler[:, None])
+    is_limb = (apart < 1) & (unlike < abs(doppler) + 1) & (share < LIMB)
+    is_skirt = (apart < 5) & (unlike < abs(doppler) + 4) & (share < SIDELOBE)
+    is_copy = (unlike < 1) & (share < SIDELOBE * still[:, None])
+    return np.sum(is_limb | is_skirt | is_copy, axis=1) == 0
+
+
+def _are_leaks(power: Floats, *axes: tuple[Ints, Floats]) -> Bools:
+    """Which peaks the stronger ones' sidelobes explain, as holes in the band or in time make them.
+
+    An axis is the peaks' samples along it, and the share of power that leaks to each distance.
+    """
+    leaked, is_close = power * (power > power[:, None]), np.ones(1, bool)
+    for samples, leak in axes:
+        apart = abs(samples - samples[:, None])
+        is_inside = apart < MAIN_LOBE
+        leaked, is_close = leaked * np.where(is_inside, 1, leak[apart]), is_close & is_inside
+    return np.sum(leaked * ~is_close, axis=1) > power

@@ -1,0 +1,78 @@
+"""The tapers over frequency and over time, and how far each lets a path leak into other cells."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ...records.basics import Bools, Floats
+from ...records.layouts import Array
+
+PADDING = 2  # samples a resolution cell
+MAIN_LOBE = 2 * PADDING  # of a Hann window, to each side
+MARGIN = 2.0  # a sidelobe's amplitude may be this much over its ideal
+
+
+class Band(NamedTuple):
+    taper: Array  # (N,) of sum 1, and zero where a subcarrier is unused
+    leak: Floats  # (D,) by distance in samples, the most amplitude that a path of 1 shows there
+
+
+class Filters(NamedTuple):
+    shifts_hz: Floats  # (F,)
+    weights: Array  # (T, F)
+    leak: Floats  # (F,) as in `Band`
+    noise_gain: float  # a cell's noise power over a sounding's
+
+
+def band_of(is_used: Bools) -> Band:
+    return _band_of(is_used.tobytes())
+
+
+@lru_cache(maxsize=32)
+def _band_of(used: bytes) -> Band:
+    taper = np.hanning(len(used) + 2)[1:-1] * np.frombuffer(used, bool)
+    taper /= taper.sum()
+    spread = abs(fft.fft(taper, fft.next_fast_len(PADDING * len(taper))))
+    spread[1 - MAIN_LOBE :] = 0
+    return Band(taper.astype(np.float32), _leak(spread))
+
+
+def profiles(responses: Array, band: Band) -> Array:
+    """From frequency to delay, scaled so that a path's peak is its gain."""
+    padded = np.zeros((*responses.shape[:-1], len(band.leak)), np.complex64)
+    np.multiply(responses, band.taper, out=padded[..., : len(band.taper)])
+    return fft.ifft(padded, norm="forward", overwrite_x=True)
+
+
+def doppler_filters(times_s: Floats, step_s: float, fastest_hz: float) -> Filters:
+    """For each Doppler shift that soundings `step_s` apart can show, a filter blind to the still.
+
+    Each is a tapered tone less its mean, scaled so that a slow echo still peaks at its own shift.
+    The times may be uneven.
+    """
+    span_s = np.ptp(times_s) + 2 * step_s
+    times_s = times_s - (times_s[0] + times_s[-1]) / 2
+    taper = np.cos(np.pi * times_s / span_s) ** 2
+    taper /= taper.sum()
+    samples = PADDING * round(span_s / step_s)
+    half = min(samples // 2, int(fastest_hz * samples * step_s) + MAIN_LOBE)
+    shifts_hz = (np.arange(-half, half) + 0.5) / (samples * step_s)
+    angles = (-2 * np.pi * np.outer(shifts_hz, times_s)).astype(np.float32)
+    tones, taper = np.cos(angles) + 1j * np.sin(angles), taper.astype(np.float32)
+    leak = _leak(abs(tones @ (taper * tones[0].conj())))
+    tones -= (tones @ taper)[:, None]
+    weights = tones * taper / np.sqrt(abs(tones) ** 2 @ taper)[:, None]
+    return Filters(shifts_hz, weights.T, leak, float(taper @ taper))
+
+
+def middle(values: Array) -> Array:
+    """The upper median along the last axis, several times faster than `np.median`."""
+    return np.sort(values)[..., values.shape[-1] // 2]
+
+
+def _leak(spread: Array) -> Floats:
+    """The sidelobes alone, widened by a sample because a path lies between two."""
+    sidelobes = np.where(np.arange(len(spread)) < MAIN_LOBE, 0.0, spread)
+    return MARGIN * np.max([np.roll(sidelobes, by) for by in (-1, 0, 1)], axis=0).astype(float)
