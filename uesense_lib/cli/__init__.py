@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser(words: list[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="uesense", description="Locate passive targets from OFDM echoes."
+        prog="uesense", description="Locate and track passive targets from OFDM echoes."
     )
     parser.add_argument("--version", action="version", version=f"uesense {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -1,24 +1,16 @@
 """Locate the targets in a capture (.npz, .mat, .h5) or a range table (.csv, .xlsx)."""
 
 import argparse
-import gc
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from functools import partial
 
 from ..files import load
-from ..files.atomic import expanded, replacing
-from ..files.report import anchor_name, describe_fix, in_degrees
+from ..files.report import anchor_name, describe_fix
 from ..pipeline import METHODS, mend_and_localize
 from ..records import BS, Capture, Fix, Ranges, Recording, checks
 from ..records.basics import SPEED_OF_LIGHT_M_S, InputError
+from . import outputs
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_CURVES = 40  # more circles and ellipses than this would hide the map
 
 
@@ -38,27 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the delay that cables and filters add to the BS's own link, out and back",
     )
     parser.add_argument("--json", action="store_true", help="print the fix as one JSON object")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help=f"draw the scene: {', '.join(PLOT_SUFFIXES)}"
-    )
+    outputs.add_plot_argument(parser, "the scene")
 
 
-@contextmanager
-def _without_collection_pauses() -> Iterator[None]:
-    """Scanning numba's objects for garbage, as they load and at exit, is a third of a short run."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.set_threshold(*thresholds)
-
-
-@_without_collection_pauses()
+@outputs.without_collection_pauses()
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.plot:
-        _check_plot_path(arguments.plot)
+    outputs.check_output("--plot", arguments.plot, outputs.PLOT_SUFFIXES, arguments.file)
     data = load(arguments.file)
     if isinstance(data, Recording):
         raise InputError(f"{arguments.file}: is a recording, not one snapshot; use uesense track")
@@ -66,7 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
         data = _calibrated(data, arguments.bs_delay_ns)
     data, fix = mend_and_localize(data, arguments.method)
     if arguments.plot:
-        _save_plot(data, fix, arguments.plot)
+        from ..plots.scene import plot_map  # slow to import
+
+        curves = isinstance(data, Ranges) and len(data.range_m) <= _MOST_CURVES
+        outputs.save_map(partial(plot_map, data, fix, curves=curves), arguments.plot)
     print(_as_json(data, fix) if arguments.json else describe_fix(data, fix))
     return 0
 
@@ -90,39 +70,5 @@ def _calibrated(data: Capture | Ranges, delay_ns: float) -> Capture | Ranges:
 def _as_json(data: Capture | Ranges, fix: Fix) -> str:
     names = data.ue_names if isinstance(data, Ranges) else None
     numbered = [anchor_name(data, ue) for ue in range(len(data.ue_positions))]
-    fields: dict[str, Any] = vars(fix) | {"ue_names": names or numbered}
-    for name in ("targets", "ue_positions"):
-        if (degrees := in_degrees(data, getattr(fix, name))) is not None:
-            fields[f"{name}_lat_lon"] = degrees
-    return json.dumps({name: _plain(value) for name, value in fields.items()}, allow_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    """Lists in place of arrays. JSON has no NaN or infinity, so those become null."""
-    if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
-    return value
-
-
-def _check_plot_path(path: Path) -> None:
-    if path.suffix.lower() not in PLOT_SUFFIXES:
-        raise InputError(
-            f"--plot: expected a name that ends in {', '.join(PLOT_SUFFIXES)}, got {str(path)!r}"
-        )
-    if not expanded(path).parent.is_dir():
-        raise InputError(f"--plot: there is no folder {str(path.parent)!r}")
-
-
-def _save_plot(data: Capture | Ranges, fix: Fix, path: Path) -> None:
-    # Slow to import. A bare Figure needs no display.
-    from matplotlib.figure import Figure
-
-    from ..plots.scene import plot_map
-    from ..plots.style import use_style
-
-    use_style()
-    figure = Figure(figsize=(5.0, 5.3))
-    curves = isinstance(data, Ranges) and len(data.range_m) <= _MOST_CURVES
-    plot_map(data, fix, curves=curves, ax=figure.subplots())
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower())
+    fields = vars(fix) | {"ue_names": names or numbered}
+    return outputs.as_json(data, fields, "targets", "ue_positions")

@@ -1,38 +1,80 @@
-"""A fix as text that a person reads."""
+"""A fix or tracks as text that a person reads, and tracks as CSV."""
+
+import os
 
 import numpy as np
 
-from ..records import BS, Capture, Fix, Ranges
+from ..records import BS, Capture, Fix, Ranges, Recording, Tracks
 from ..records.basics import ELLIPSE_95, Floats
 from ..records.degrees import to_latitude_longitude
 from ..records.text import printable
+from .atomic import replacing
 
-__all__ = ["anchor_name", "describe_fix"]
+__all__ = ["anchor_name", "describe_fix", "describe_tracks", "save_tracks"]
+
+TRACKS_FORMAT_VERSION = 1
 
 _LONGEST_NAME = 40
 
+Measured = Capture | Recording | Ranges
 Columns = dict[str, list[str]]  # the cells under each title
 
 
 def describe_fix(data: Capture | Ranges, fix: Fix) -> str:
     """A table of the targets, a table of the UEs, and the warnings."""
-    warnings = "\n".join(f"Warning: {printable(warning)}" for warning in fix.warnings)
-    return "\n\n".join(filter(None, [_targets(data, fix), _ues(data, fix), warnings]))
+    return _described(_targets(data, fix), data, fix)
 
 
-def in_degrees(data: Capture | Ranges, points: Floats) -> Floats | None:
+def describe_tracks(data: Recording | Ranges, tracks: Tracks) -> str:
+    """A line for each target, a table of the UEs, and the warnings."""
+    return _described(_routes(data, tracks), data, tracks)
+
+
+def save_tracks(data: Recording | Ranges, tracks: Tracks, path: str | os.PathLike[str]) -> None:
+    """Write `tracks.to_frame()` as CSV, whole or not at all, and in degrees too if the data was."""
+    table = tracks.to_frame()
+    if (degrees := in_degrees(data, tracks.positions)) is not None:
+        table["latitude"], table["longitude"] = degrees.T
+    with replacing(path) as file:
+        table.assign(format_version=TRACKS_FORMAT_VERSION).to_csv(file, index=False)
+
+
+def in_degrees(data: Measured, points: Floats) -> Floats | None:
     """(K, 2) latitudes and longitudes of `points`, if the table gave its positions so."""
     if not isinstance(data, Ranges) or data.origin_deg is None:
         return None
     return to_latitude_longitude(points, data.origin_deg, data.bs_position[2:].sum())
 
 
-def anchor_name(data: Capture | Ranges, anchor: int) -> str:
+def anchor_name(data: Measured, anchor: int) -> str:
     """Safe to print: "BS", a UE's name in a range table, or else one such as "UE 3"."""
     if anchor == BS:
         return "BS"
     names = data.ue_names if isinstance(data, Ranges) else None
     return printable(names[anchor], _LONGEST_NAME) if names else f"UE {anchor}"
+
+
+def _described(targets: str, data: Measured, result: Fix | Tracks) -> str:
+    warnings = "\n".join(f"Warning: {printable(warning)}" for warning in result.warnings)
+    return "\n\n".join(filter(None, [targets, _ues(data, result), warnings]))
+
+
+def _routes(data: Recording | Ranges, tracks: Tracks) -> str:
+    if not len(tracks.ids):
+        return "No moving target found."
+    order = np.lexsort((tracks.times_s, tracks.ids))
+    ids, starts, counts = np.unique(tracks.ids[order], return_index=True, return_counts=True)
+    first, last = order[starts], order[starts + counts - 1]
+    speeds_mps = np.add.reduceat(np.hypot(*tracks.velocities[order].T), starts) / counts
+    spans = {
+        "id": list(map(str, ids)),
+        "from (s)": [f"{time_s:z.2f}" for time_s in tracks.times_s[first]],
+        "to (s)": [f"{time_s:z.2f}" for time_s in tracks.times_s[last]],
+        "rows": list(map(str, counts)),
+        "mean speed (m/s)": [f"{speed:.2f}" for speed in speeds_mps],
+    }
+    ends = {f"last {name}": cells for name, cells in _places(data, tracks.positions[last]).items()}
+    return _aligned(spans | ends)
 
 
 def _targets(data: Capture | Ranges, fix: Fix) -> str:
@@ -43,7 +85,7 @@ def _targets(data: Capture | Ranges, fix: Fix) -> str:
     return _aligned(numbers | _places(data, fix.targets) | ellipses)
 
 
-def _ues(data: Capture | Ranges, fix: Fix) -> str:
+def _ues(data: Measured, fix: Fix | Tracks) -> str:
     moved_m = np.linalg.norm(fix.ue_positions - data.ue_positions[:, :2], axis=1)
     names = {"UE": [anchor_name(data, ue) for ue in range(len(moved_m))]}
     verdicts = {
@@ -60,7 +102,7 @@ def _ellipse(covariance: Floats) -> str:
     return f"{major:.2f} by {minor:.2f}"
 
 
-def _places(data: Capture | Ranges, points: Floats) -> Columns:
+def _places(data: Measured, points: Floats) -> Columns:
     x, y = ([f"{metres:z.2f}" for metres in axis] for axis in points.T)
     if (degrees := in_degrees(data, points)) is None:
         return {"x (m)": x, "y (m)": y}
