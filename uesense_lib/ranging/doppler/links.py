@@ -10,7 +10,7 @@ from ...records.layouts import Array
 from ...records.symbols import ratio
 from .aligning import aligned, without_drift
 from .bursts import FEWEST_SOUNDINGS
-from .windows import Band, band_of, middle
+from .windows import Window, window_of, middle
 
 # Times the median of what moves. Echoes alone stay under 5, since they last and fill the band.
 SPOILT_SOUNDING, SPOILT_SUBCARRIER = 10.0, 30.0
@@ -23,7 +23,7 @@ class Parted(NamedTuple):
     static: Array  # (N,) from the first subcarrier in use to the last
     moving: Array  # (T, N)
     stride: int  # on a comb, how many subcarriers of the recording make one of these
-    band: Band
+    window: Window
     is_spoilt: bool  # whether anything that was measured had to be left out
 
 
@@ -40,7 +40,7 @@ def parted(soundings: Array, pilots: Array | None, has_own_clock: bool) -> Parte
         by_sounding = np.vecdot(parts, parts)
         by_subcarrier = np.einsum("tn,tn->n", parts, parts)
         by_subcarrier = by_subcarrier[::2] + by_subcarrier[1::2]
-        usual = middle(by_subcarrier[link.band.taper > 0])
+        usual = middle(by_subcarrier[link.window.taper > 0])
         # Subcarriers come first, since a spike on one throws the soundings' alignment off.
         if (is_bad := by_subcarrier > SPOILT_SUBCARRIER * usual).any():
             is_measured[:, columns][:, is_bad] = False
@@ -83,10 +83,10 @@ def _parted(
     scale = 1 / abs(soundings[len(soundings) // 2]).max()
     weights = scale if pilots is None else scale * ratio(abs(pilots).max(), pilots[columns])
     values = np.multiply(soundings, np.asarray(weights, soundings.dtype), order="C")
-    values, band = values.astype(np.complex64, copy=False), band_of(is_used)
+    values, window = values.astype(np.complex64, copy=False), window_of(is_used)
     fits = np.ones(len(heard), bool)
     if has_own_clock:
-        values, fits = aligned(values, band.taper)
+        values, fits = aligned(values, window.taper)
         heard = heard[fits]
         if len(heard) < FEWEST_SOUNDINGS:
             return None
@@ -99,4 +99,4 @@ def _parted(
         moving = np.multiply(values - static, is_measured, order="C")
     if has_own_clock:
         moving = without_drift(moving, static)
-    return Parted(heard, static, moving, stride, band, not fits.all()), columns
+    return Parted(heard, static, moving, stride, window, not fits.all()), columns

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...records.basics import Bools, Floats, Ints
 from ...records.layouts import Array
-from .windows import MAIN_LOBE, PADDING, Band, Filters, middle
+from .windows import MAIN_LOBE, PADDING, Window, Filters, middle
 
 THRESHOLD = 10 ** (15 / 10)  # over the median of the same delay; noise passes in one cell of 10^9
 BUSY = 16.0  # a peak that high adds over this many soundings' noise to the energy of its delay
@@ -31,7 +31,9 @@ def vertex(before: Floats, at: Floats, after: Floats) -> Floats:
     return ((before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12))).clip(-1, 1)
 
 
-def moving_peaks(moving: Array, still: Floats, band: Band, filters: Filters) -> tuple[Peaks, float]:
+def moving_peaks(
+    moving: Array, still: Floats, window: Window, filters: Filters
+) -> tuple[Peaks, float]:
     """One peak for each moving body, and the noise power in one sounding's profile.
 
     `moving` is a burst's profiles (T, D) without the static paths, whose power is `still` (D,).
@@ -61,17 +63,17 @@ def moving_peaks(moving: Array, still: Floats, band: Band, filters: Filters) -> 
     shift_hz = filters.shifts_hz[column] + step_hz * vertex(*around[1])
     keep = _bodies(cell / PADDING, shift_hz / step_hz / PADDING, top, near[row] / still.max())
     over_time = np.maximum(filters.leak**2, FADING)
-    keep &= ~_are_leaks(top, (cells[row], band.leak**2), (column, over_time))
+    keep &= ~_are_leaks(top, (cells[row], window.leak**2), (column, over_time))
     found = Peaks(cell / delays, shift_hz, top, top / floor[row])
     return Peaks(*(values[keep] for values in found)), float(noise)
 
 
-def first_arrival(still: Floats, band: Band) -> tuple[float, float]:
+def first_arrival(still: Floats, window: Window) -> tuple[float, float]:
     """The static profile's first peak that is no sidelobe: its share of the axis, and its power."""
     strongest = still.max()
     least = min(max(SIDELOBE * strongest, THRESHOLD * middle(still)), strongest)
     cells = np.flatnonzero((still >= _widest(still)) & (still >= least))
-    cells = cells[~_are_leaks(still[cells], (cells, band.leak**2))]
+    cells = cells[~_are_leaks(still[cells], (cells, window.leak**2))]
     first = cells[((cells - still.argmax() + len(still) // 4) % len(still)).argmin()]  # a circle
     offset = vertex(*still[(first + np.array([-1, 0, 1])) % len(still)])
     return float(first + offset) / len(still), float(still[first])

@@ -103,11 +103,11 @@ def _rows(
     """The `COLUMNS` of a link's echoes, at time zero of `heard_s`; and its first arrival's SNR."""
     spacing_hz = recording.subcarrier_spacing_hz * link.stride
     axis_m, wavelength_m = SPEED_OF_LIGHT_M_S / np.array([spacing_hz, recording.carrier_hz])
-    still = np.abs(profiles(link.static, link.band)).astype(float) ** 2
-    found, noise = moving_peaks(profiles(link.moving, link.band), still, link.band, filters)
+    still = np.abs(profiles(link.static, link.window)).astype(float) ** 2
+    found, noise = moving_peaks(profiles(link.moving, link.window), still, link.window, filters)
     zero, zero_power, legs = (recording.bs_delay_s or 0.0) * spacing_hz, np.nan, 2
     if anchor != BS:
-        (zero, zero_power), legs = first_arrival(still, link.band), 1
+        (zero, zero_power), legs = first_arrival(still, link.window), 1
     length_m = ((found.delay - zero + 0.25) % 1 - 0.25) * axis_m
     rate_mps = -found.doppler_hz * wavelength_m
     length_m -= rate_mps * (heard_s[0] + heard_s[-1]) / 2

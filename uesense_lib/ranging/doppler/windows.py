@@ -14,7 +14,7 @@ MAIN_LOBE = 2 * PADDING  # of a Hann window, to each side
 MARGIN = 2.0  # a sidelobe's amplitude may be this much over its ideal
 
 
-class Band(NamedTuple):
+class Window(NamedTuple):
     taper: Array  # (N,) of sum 1, and zero where a subcarrier is unused
     leak: Floats  # (D,) by distance in samples, the most amplitude that a path of 1 shows there
 
@@ -22,27 +22,27 @@ class Band(NamedTuple):
 class Filters(NamedTuple):
     shifts_hz: Floats  # (F,)
     weights: Array  # (T, F)
-    leak: Floats  # (F,) as in `Band`
+    leak: Floats  # (F,) as in `Window`
     noise_gain: float  # a cell's noise power over a sounding's
 
 
-def band_of(is_used: Bools) -> Band:
-    return _band_of(is_used.tobytes())
+def window_of(is_used: Bools) -> Window:
+    return _window_of(is_used.tobytes())
 
 
 @lru_cache(maxsize=32)
-def _band_of(used: bytes) -> Band:
+def _window_of(used: bytes) -> Window:
     taper = np.hanning(len(used) + 2)[1:-1] * np.frombuffer(used, bool)
     taper /= taper.sum()
     spread = abs(fft.fft(taper, fft.next_fast_len(PADDING * len(taper))))
     spread[1 - MAIN_LOBE :] = 0
-    return Band(taper.astype(np.float32), _leak(spread))
+    return Window(taper.astype(np.float32), _leak(spread))
 
 
-def profiles(responses: Array, band: Band) -> Array:
+def profiles(responses: Array, window: Window) -> Array:
     """From frequency to delay, scaled so that a path's peak is its gain."""
-    padded = np.zeros((*responses.shape[:-1], len(band.leak)), np.complex64)
-    np.multiply(responses, band.taper, out=padded[..., : len(band.taper)])
+    padded = np.zeros((*responses.shape[:-1], len(window.leak)), np.complex64)
+    np.multiply(responses, window.taper, out=padded[..., : len(window.taper)])
     return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
