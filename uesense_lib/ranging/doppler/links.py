@@ -10,7 +10,7 @@ from ...records.layouts import Array
 from ...records.symbols import ratio
 from .aligning import aligned, without_drift
 from .bursts import FEWEST_SOUNDINGS
-from .windows import Window, window_of, middle
+from .windows import Window, middle, window_of
 
 # Times the median of what moves. Echoes alone stay under 5, since they last and fill the band.
 SPOILT_SOUNDING, SPOILT_SUBCARRIER = 10.0, 30.0

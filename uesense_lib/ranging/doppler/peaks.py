@@ -6,7 +6,7 @@ import numpy as np
 
 from ...records.basics import Bools, Floats, Ints
 from ...records.layouts import Array
-from .windows import MAIN_LOBE, PADDING, Window, Filters, middle
+from .windows import MAIN_LOBE, PADDING, Filters, Window, middle
 
 THRESHOLD = 10 ** (15 / 10)  # over the median of the same delay; noise passes in one cell of 10^9
 BUSY = 16.0  # a peak that high adds over this many soundings' noise to the energy of its delay
