@@ -1,4 +1,4 @@
-"""What the joint method believes about the world before it has seen the data."""
+"""What the joint method and the tracker believe about the world before they have seen the data."""
 
 import math
 from dataclasses import dataclass, field, fields
@@ -34,6 +34,8 @@ class Assumptions:
         The defaults are a person's in 3GPP TR 38.901. They are dropped if the echoes disagree.
     report_probability: among reflections, a place is reported if it is at least this likely.
     effort: how long a search may go on. 1 is about ten seconds, which few inputs need.
+    agility_mps: how much a tracked target's velocity changes in a second, per axis.
+    top_speed_mps: no track is started for a faster target. The default is a jogger's.
     """
 
     gps_error_m: float = _within(0.1, 1e-4, 1e3)
@@ -53,6 +55,8 @@ class Assumptions:
     fading_db: float = _within(4.8, 0.1, 100)
     report_probability: float = _within(0.6, 0.01, 1)
     effort: float = _within(1.0, 1e-6, 1e6)
+    agility_mps: float = _within(0.5, 1e-3, 1e3)
+    top_speed_mps: float = _within(3.0, 1e-3, 1e3)
 
     def __post_init__(self) -> None:
         for each in fields(self):

@@ -1,0 +1,1 @@
+"""From ranges over time to tracks."""
