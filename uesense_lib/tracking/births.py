@@ -5,12 +5,11 @@ import numpy as np
 from ..records import Assumptions
 from ..records.basics import Bools, Floats, Ints
 from ..records.measurement import EXCESS, OWN
-from .echoes import beyond_two, density, echo_of, suits
+from .echoes import beyond_two, density, echo_of, near, suits
 from .kalman import Filter
 from .scans import Scan
 
 MOST_CIRCLES, MOST_PARTNERS = 8, 60
-TAKEN = 3.0  # a row whose clutter has grown this much is some track's
 SLACK = 3.0  # a guess from two rows errs more than one row does
 WORTH_TRYING, NEAR = 0.0, 5.0
 
@@ -38,11 +37,11 @@ def guesses(
     placed = np.diagonal(state.covariance)[state.of_anchors(scan.anchor)]
     doubt = (echo.by_anchor**2 * placed[:, None]).sum(axis=-1)
     doubt += (SLACK - 1) * scan.variance[scan.first_row]
-    rows = np.flatnonzero(~is_copy)
-    link = scan.link[rows]
-    ratios = density(scan.measured[rows] - echo.expected[:, link], scan.variance[rows] + doubt[:, link])
-    ratios *= suits(scan.level_db[rows], echo.loss_db[:, link], assumptions) / clutter[:, rows][circle]
-    votes = beyond_two(np.log(1 - heard + heard * (ratios @ np.eye(len(heard))[link])))
+    pairs = near(scan, echo.expected, doubt)
+    ratios = density(pairs.off, scan.variance[pairs.row] + pairs.doubt)
+    ratios *= suits(scan.level_db[pairs.row], echo.loss_db[pairs.guess, pairs.link], assumptions)
+    ratio = pairs.by_link(ratios / clutter[circle[pairs.guess], pairs.row])
+    votes = beyond_two(np.log(1 - heard + heard * ratio))
     order = np.argsort(-votes, kind="stable")
     best = order[np.sort(np.unique(circle[order], return_index=True)[1])]
     apart = np.linalg.norm(targets[best, None, :2] - state.targets[:, :2], axis=-1)

@@ -1,15 +1,17 @@
 """What a moving target sounds like on each link, and how well a row agrees with that."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..records import Assumptions
-from ..records.basics import Floats
-from ..records.measurement import OWN, predict
+from ..records.basics import Floats, Ints
+from ..records.measurement import predict
 from .scans import Scan
 
 STEP_S = 1e-3  # of a difference that gives a rate's derivatives
+GATE = 6.0  # deviations
 LEVEL_SPAN_DB = 25.0  # over which the strengths of clutter spread
 ODD_LEVEL = 0.1  # the share of direct echoes whose strength is not the radar equation's
 
@@ -66,6 +68,33 @@ def beyond_two(link_nats: Floats) -> Floats:
     return np.asarray(ranked.sum(axis=-1) - ranked[..., -2:].clip(0).sum(axis=-1))
 
 
-def legs(scan: Scan) -> Floats:
-    """(L,): how many times a link's range goes into the whole path."""
-    return 1.0 + (scan.kind == OWN)
+class Pairs(NamedTuple):
+    """Each of N × L predictions with each row that is near it: P pairs, far fewer than N × R."""
+
+    shape: tuple[int, ...]  # (N, L)
+    guess: Ints  # (P,) from 0 to N
+    link: Ints
+    row: Ints
+    off: Floats  # (P, 2)
+    doubt: Floats  # (P, 2) the prediction's variance
+
+    def by_link(self, of_pairs: Floats) -> Floats:
+        """(P,) to (N, L)."""
+        flat = self.guess * self.shape[1] + self.link
+        return np.bincount(flat, of_pairs, math.prod(self.shape)).reshape(self.shape)
+
+
+def near(scan: Scan, expected: Floats, doubt: Floats) -> Pairs:
+    """The rows within the gate of each prediction (N, L, 2), found by bisection."""
+    reach = GATE * np.sqrt(doubt[..., 0] + scan.by_link(scan.variance[:, 0], np.maximum))
+    # Complex numbers sort by their real part first: here, the link.
+    keys, links = scan.link + 1j * scan.measured[:, 0], np.arange(len(scan.anchor))
+    low, high = (
+        np.searchsorted(keys, (links + 1j * (expected[..., 0] + side)).ravel())
+        for side in (-reach, reach)
+    )
+    flat = np.repeat(np.arange(len(low)), high - low)
+    row = np.arange(len(flat)) + (high - np.cumsum(high - low))[flat]
+    guess, link = np.divmod(flat, len(links))
+    off = scan.measured[row] - expected[guess, link]
+    return Pairs(reach.shape, guess, link, row, off, doubt[guess, link])

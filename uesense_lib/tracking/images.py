@@ -9,65 +9,84 @@ each track, and the UEs vote.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ..records import Assumptions
 from ..records.basics import Bools, Floats, Ints
 from ..records.measurement import OWN
-from .echoes import density
+from .echoes import Pairs, density, near
 from .matching import Match
 from .scans import Scan
 
 COPY_HEARD = 0.6  # that a UE lists a copy, if it lists the echo
 LAG_ODDS = -5.0  # nats, before the vote, that a BS row is a copy of a given track
+MARGIN = 8.0
 WIDEN = 1.5
 TRAILING_MPS = 0.1  # how much the rate of a bounce off the ground differs
 
 
-class Lags(NamedTuple):
-    """One track's N lags."""
-
-    bs_row: Ints  # (N,) that proposed it
-    is_early: Bools  # (N,) whether it is negative
-    fits: Floats  # (N, R) each row's density as that copy
-    heard: Floats  # (L,) the probability that a link lists it
-    prior: Floats  # (N,) log odds, with the BS row's own vote
+class Copies(NamedTuple):
+    density: Floats  # (K, R) of each track's copies at each row
+    image: Floats  # (K,) the log odds that the track is itself a copy
 
 
-def lags_of(match: Match, track: int, scan: Scan, heard: Floats) -> Lags:
-    behind = scan.measured - match.expected[track, scan.link]
-    variance = WIDEN * scan.variance + match.doubt[track, scan.link]
-    is_other = np.ones(len(behind), bool)
-    is_other[match.row[track, match.is_taken[track]]] = False
-    bs_rows = np.flatnonzero((scan.anchor[scan.link] == 0) & is_other)
-    times = np.repeat([1, 2], len(bs_rows))[:, None, None]
-    bs_rows = np.tile(bs_rows, 2)
-    off, doubt = behind - times * behind[bs_rows, None], times**2 * variance[bs_rows, None]
+def copies_of(match: Match, nats: Floats, is_parent: Bools, is_sure: Bools, scan: Scan, heard: Floats, assumptions: Assumptions) -> Copies:
+    """`nats` (K, L) is each link's evidence for each track. Only parents are asked for copies."""
+    behind = scan.measured - match.expected[:, scan.link]
+    is_own = (match.row[:, scan.link] == np.arange(len(scan.link))) & match.is_taken[:, scan.link]
+    parent, bs_row = np.nonzero(is_parent[:, None] & (scan.anchor[scan.link] == 0) & ~is_own)
+    times = np.repeat([1, 2], len(parent))[:, None]
+    parent, bs_row = np.tile(parent, 2), np.tile(bs_row, 2)
+    lag = times * behind[parent, bs_row]
+    lag_doubt = times**2 * (WIDEN * scan.variance[bs_row] + match.doubt[parent, 0])
     heard = COPY_HEARD * heard * (scan.kind != OWN)
-    # The UEs know the lag better than the BS row that proposed it, so fit it to them once.
-    odds = density(off, variance + doubt) * (is_other * (heard / (1 - heard))[scan.link] / scan.clutter)
-    weight = (odds / (1 + scan.by_link(odds))[:, scan.link])[..., None] / variance
-    precision = weight.sum(axis=1, keepdims=True) + 1 / doubt
-    shift = (weight * np.nan_to_num(off)).sum(axis=1, keepdims=True) / precision
-    fits = density(off - shift, variance + 1 / precision) * is_other
-    prior = LAG_ODDS - (shift**2 / doubt + np.log(precision * doubt)).sum(axis=(1, 2)) / 2
-    return Lags(bs_rows, behind[bs_rows, 0] < 0, fits, heard, prior)
+    pairs, fits, prior = _fitted(match, parent, lag, lag_doubt, is_own, scan, heard)
+
+    def odds(clutter: Floats) -> Floats:
+        ratio = pairs.by_link(fits / clutter[pairs.row])
+        return np.asarray(prior + np.log(1 - heard + heard * ratio).sum(axis=1))
+
+    unshared, shared = odds(scan.clutter + match.intensity.sum(axis=0)), odds(scan.clutter)
+    is_late = lag[:, 0] > 0
+    # A track is an image if a shorter way to it is heard, or if its BS echo is another's copy.
+    # Where the copy is made of that track's own rows, it must explain them nearly as well.
+    instead = np.minimum(shared, shared - nats[:, 1:].sum(axis=1)[:, None] + MARGIN)
+    of_other = np.where(is_own[:, bs_row] & is_late, np.maximum(unshared, instead), -np.inf)
+    image = of_other.max(axis=1, initial=-np.inf)
+    np.maximum.at(image, parent[~is_late], unshared[~is_late])
+
+    found = _trailing(behind, assumptions)
+    sure = np.where(is_late, odds(scan.clutter + match.intensity[is_sure].sum(axis=0)), -np.inf)
+    weights = expit(sure)[pairs.guess] * heard[pairs.link] * fits
+    np.add.at(found, (parent[pairs.guess], pairs.row), weights)
+    np.add.at(found, (parent, bs_row), scan.clutter[bs_row] * np.exp(sure.clip(None, 5)))
+    return Copies(found * is_sure[:, None], image)
 
 
-def votes(lags: Lags, scan: Scan, clutter: Floats) -> Floats:
-    """(N,): the log odds that each lag is a copy's."""
-    ratio = scan.by_link(lags.fits / clutter)
-    return np.asarray(lags.prior + np.log(1 - lags.heard + lags.heard * ratio).sum(axis=-1))
+def _fitted(
+    match: Match, parent: Ints, lag: Floats, lag_doubt: Floats, is_own: Bools, scan: Scan, heard: Floats
+) -> tuple[Pairs, Floats, Floats]:
+    """The rows near each copy, their densities, and each lag's log odds before the vote.
+
+    The UEs know a lag better than the BS row that proposed it, so it is fitted to them once.
+    """
+    pairs = near(scan, match.expected[parent] + lag[:, None], match.doubt[parent] + lag_doubt[:, None])
+    guess, link, row = pairs.guess, pairs.link, pairs.row
+    variance = WIDEN * scan.variance[row] + match.doubt[parent[guess], link]
+    is_free = ~is_own[parent[guess], row]
+    odds = density(pairs.off, variance + lag_doubt[guess]) * is_free
+    odds *= (heard / (1 - heard))[link] / scan.clutter[row]
+    weight = (odds / (1 + pairs.by_link(odds))[guess, link])[:, None] / variance
+    precision, pull = 1 / lag_doubt, np.zeros_like(lag)
+    np.add.at(precision, guess, weight)
+    np.add.at(pull, guess, weight * np.nan_to_num(pairs.off))
+    shift = pull / precision
+    fits = density(pairs.off - shift[guess], variance + 1 / precision[guess]) * is_free
+    return pairs, fits, LAG_ODDS - (shift**2 / lag_doubt + np.log(precision * lag_doubt)).sum(axis=1) / 2
 
 
-def copies(
-    match: Match, track: int, lags: Lags, odds: Floats, scan: Scan, assumptions: Assumptions
-) -> Floats:
-    """(R,): the density of one track's copies at each row."""
-    odds = np.where(lags.is_early, -50, odds)
-    chance = 1 / (1 + np.exp(-odds))
-    found = chance @ lags.fits * lags.heard[scan.link]
-    np.add.at(found, lags.bs_row, scan.clutter[lags.bs_row] * np.exp(odds.clip(None, 5)))
-    lag_m, unlike = (scan.measured - match.expected[track, scan.link]).T
-    trailing = np.exp(-abs(lag_m) / assumptions.ground_lag_m) / assumptions.ground_lag_m * (lag_m > 0)
-    alike = np.where(np.isnan(unlike), 1, 1 / (np.pi * TRAILING_MPS * (1 + (unlike / TRAILING_MPS) ** 2)))
-    return np.asarray(found + trailing * alike)
+def _trailing(behind: Floats, assumptions: Assumptions) -> Floats:
+    """The rest of the body, and bounces off the ground: just behind an echo, at nearly its rate."""
+    lag, unlike = behind[..., 0] / assumptions.ground_lag_m, behind[..., 1] / TRAILING_MPS
+    alike = np.where(np.isnan(unlike), 1, 1 / (np.pi * TRAILING_MPS * (1 + unlike**2)))
+    return np.asarray(np.exp(-abs(lag)) / assumptions.ground_lag_m * (lag > 0) * alike)

@@ -44,11 +44,15 @@ class Filter:
         states = np.append(np.arange(self.first), self.of_targets(targets))
         self.mean, self.covariance = self.mean[states], self.block(states)
 
-    def restart(self, states: Ints, mean: Floats, covariance: Floats) -> None:
-        """Forget what was known of some states, and take this instead."""
-        self.mean[states] = mean
+    def restart(self, anchor: int, mean: Floats, covariance: Floats) -> None:
+        """Forget where an anchor was, and take this place among the others instead."""
+        states = self.of_anchors(np.array(anchor))
         self.covariance[states] = self.covariance[:, states] = 0
         self.covariance[np.ix_(states, states)] = covariance
+        self.mean[states] = 0
+        step = np.zeros(len(self.mean))
+        step[states] = mean
+        self._shift(step)
 
     def advance(self, step_s: float, agility: float) -> None:
         move, noise = motion(step_s, agility)
@@ -66,8 +70,8 @@ class Filter:
         np.put_along_axis(slopes, self.of_anchors(scan.anchor)[None, :, None], echo.by_anchor, -1)
         return echo, slopes
 
-    def update(self, slopes: Floats, off: Floats, variance: Floats, moves: Bools) -> Floats:
-        """Take in N measurements, and return the step. Only the states in `moves` change.
+    def update(self, slopes: Floats, off: Floats, variance: Floats, moves: Bools) -> None:
+        """Take in N measurements. Only the states in `moves` change.
 
         Joseph's form keeps the covariance right for such a gain, as in Schmidt's filter.
         """
@@ -75,8 +79,26 @@ class Filter:
         gain = np.linalg.solve(shared @ slopes.T + np.diag(variance), shared).T * moves[:, None]
         rest = np.eye(len(self.mean)) - gain @ slopes
         self.covariance = rest @ self.covariance @ rest.T + (gain * variance) @ gain.T
-        self.mean = self.mean + gain @ off
-        return np.asarray(gain @ off)
+        self._shift(gain @ off)
+
+    def _shift(self, step: Floats) -> None:
+        """Move the mean, and turn the doubt about the scene's angle with it.
+
+        No echo changes if the whole scene turns about the BS. A plain extended filter forgets that
+        as its estimate moves, and grows sure of an angle that only the UEs' reports can give.
+        """
+        angle = self._turned(self.mean)
+        angle[self.first :] = 0
+        angle /= angle @ angle + 1e-9
+        turn = self._turned(step)
+        with_angle = self.covariance @ angle
+        half = np.outer(turn, with_angle + turn * (angle @ with_angle) / 2)
+        self.mean, self.covariance = self.mean + step, self.covariance + half + half.T
+
+    def _turned(self, state: Floats) -> Floats:
+        """How a state changes for each radian that the scene turns: (x, y) to (-y, x)."""
+        anchors = state[: self.first].reshape(-1, 3)[:, [1, 0, 2]] * [-1, 1, 0]
+        return np.append(anchors, state[self.first :].reshape(-1, 2)[:, ::-1] * [-1, 1])
 
 
 def motion(step_s: float, agility: float) -> tuple[Floats, Floats]:

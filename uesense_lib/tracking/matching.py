@@ -16,13 +16,12 @@ UNUSED = 1e4  # the variance of a link that offers no row
 class Match(NamedTuple):
     """K tracks on L links."""
 
-    level: Floats
-    alone: Floats
     row: Ints  # (K, L) the likeliest
     is_taken: Bools  # (K, L) whether it is likelier than none
     off: Floats  # (K, L, 2) from the prediction
     variance: Floats  # (K, L, 2) to give it in the filter
     ratio: Floats  # (K, L) Σ rows' likelihood over clutter's, given the other links
+    alone: Floats  # (K, L) the same, if no other track claimed any row
     intensity: Floats  # (K, R) of this track's echo at each row
     expected: Floats  # (K, L, 2) given the other links
     doubt: Floats  # (K, L, 2) and its variance
@@ -66,7 +65,8 @@ def matched(
         if round_ < ROUNDS - 1:
             shift, doubt = _by_the_others(spread, off, variance)
             expected = echo.expected + shift
-    return Match(np.where(is_taken,scan.level_db[row]+echo.loss_db,np.nan), scan.by_link(fits/scan.clutter), row, is_taken, off, variance, ratio, intensity, expected, doubt)
+    alone = scan.by_link(fits / scan.clutter)
+    return Match(row, is_taken, off, variance, ratio, alone, intensity, expected, doubt)
 
 
 def _against_the_rest(fits: Floats, scan: Scan, heard: Floats) -> Floats:

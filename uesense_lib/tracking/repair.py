@@ -6,15 +6,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..records import Assumptions
-from ..records.basics import Floats, Ints
-from .echoes import Echo, density, echo_of, suits
+from ..records.basics import Floats
+from .echoes import Echo, Pairs, density, echo_of, near, suits
 from .scans import Scan
 
 CELLS, REACH = 41, 3.0  # of a coarse grid's side, and its half width in bad reports' deviations
 COARSE_SIGHTINGS, MOST_SIGHTINGS, STARTS, STEPS = 6, 24, 10, 4
 HEARD = 0.8
 BLOCKED, BLOCKED_M = 0.1, 10.0  # the share of UEs with no direct path, and their usual bias
-TEMPER = 0.5
+TEMPER, WIDEN = 0.5, 1.5
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 
 
 class Moment(NamedTuple):
@@ -22,43 +23,33 @@ class Moment(NamedTuple):
     targets: Floats  # (K, 4) the confirmed tracks then
 
 
-class Sightings(NamedTuple):
-    """S times that a UE could hear a track, and the R rows that it had at those times."""
-
-    kind: Ints  # (S,)
-    target: Floats  # (S, 4)
-    sighting: Ints  # (R,)
-    measured: Floats
-    variance: Floats
-    level_db: Floats
-    clutter: Floats
-
-
 class Place(NamedTuple):
     mean: Floats  # x, y, bias
     covariance: Floats
+    prior_m: float  # the deviation that it gave the report
     lead: float  # nats over staying, and over every other place
 
 
-def sightings(past: list[Moment], anchor: int, most: int) -> Sightings | None:
-    """At most `most`, spread evenly over the past."""
+def sightings(past: list[Moment], anchor: int, most: int) -> Moment | None:
+    """One UE's rows over time, as a scan with a link for each time that it could hear a track."""
     every = [
         (scan, link, target)
-        for scan, targets in past
+        for scan, targets in past[::-1]
         for link in np.flatnonzero(scan.anchor == anchor)
         for target in targets
     ]
     if len(every) < 3:
         return None
-    chosen = np.argsort(np.arange(len(every))[::-1] * 0.618034 % 1)[:most]
-    kinds, targets, rows = [], [], []
-    for number, (scan, link, target) in enumerate(every[each] for each in chosen):
+    links, rows, targets = [], [], []
+    for number, each in enumerate(np.argsort(np.arange(len(every)) * GOLDEN % 1)[:most]):
+        scan, link, target = every[each]
         own = scan.link == link
-        kinds.append(scan.kind[link])
-        targets.append(target - np.append(target[2:] * scan.age_s[link], [0, 0]))
+        links.append((anchor, scan.kind[link], scan.age_s[link]))
         columns = scan.measured, scan.variance, scan.level_db, scan.clutter
         rows.append([np.full(own.sum(), number), *(column[own] for column in columns)])
-    return Sightings(np.array(kinds), np.array(targets), *map(np.concatenate, zip(*rows, strict=True)))
+        targets.append(target)
+    of_links, of_rows = map(np.array, zip(*links, strict=True)), map(np.concatenate, zip(*rows, strict=True))
+    return Moment(Scan(past[-1].scan.time_s, *of_links, *of_rows), np.array(targets))
 
 
 def better_place(
@@ -100,20 +91,22 @@ def better_place(
     best = nats.argmax()
     apart = (places - places[best])[:, :3]
     is_rival = np.einsum("ni,ij,nj->n", apart, np.linalg.inv(covariance[best]), apart) > 16
-    return Place(places[best, :3], covariance[best], nats[best] - logsumexp([stay, *nats[is_rival]]))
+    return Place(places[best, :3], covariance[best], prior[best, 0], nats[best] - logsumexp([stay, *nats[is_rival]]))
 
 
 def _heard(
-    places: Floats, covariance: Floats, seen: Sightings, target_z: float, assumptions: Assumptions
-) -> tuple[Floats, Floats, Echo]:
-    """Each place's log likelihood ratio (P,), each row's probability (P, R), and the echoes."""
-    echo = echo_of(seen.kind, seen.target, places[:, None], target_z)
+    places: Floats, covariance: Floats, seen: Moment, target_z: float, assumptions: Assumptions
+) -> tuple[Floats, Pairs, Floats, Echo]:
+    """Each place's log likelihood ratio, the rows near its echoes, their chances, the echoes."""
+    scan = seen.scan
+    echo = echo_of(scan.kind, seen.targets, places[:, None], target_z, scan.age_s)
     doubt = ((echo.by_anchor @ covariance[..., None, :, :]) * echo.by_anchor).sum(axis=-1)
-    off = seen.measured - echo.expected[:, seen.sighting]
-    ratios = density(off, 2 * seen.variance + doubt[:, seen.sighting]) * HEARD / seen.clutter
-    ratios *= suits(seen.level_db, echo.loss_db[:, seen.sighting], assumptions)
-    total = 1 - HEARD + ratios @ np.eye(len(seen.kind))[seen.sighting]
-    return np.log(total).sum(axis=1), ratios / total[:, seen.sighting], echo
+    pairs = near(scan, echo.expected, doubt)
+    guess, link, row = pairs.guess, pairs.link, pairs.row
+    ratios = density(pairs.off, WIDEN * scan.variance[row] + pairs.doubt) * HEARD / scan.clutter[row]
+    ratios *= suits(scan.level_db[row], echo.loss_db[guess, link], assumptions)
+    total = 1 - HEARD + pairs.by_link(ratios)
+    return np.log(total).sum(axis=1), pairs, ratios / total[guess, link], echo
 
 
 def _stepped(
@@ -121,17 +114,18 @@ def _stepped(
     covariance: Floats,
     report: Floats,
     prior: Floats,
-    seen: Sightings,
+    seen: Moment,
     target_z: float,
     assumptions: Assumptions,
 ) -> tuple[Floats, Floats]:
     """One Gauss-Newton step on the rows, each weighted by its probability."""
-    _, chance, echo = _heard(places, covariance, seen, target_z, assumptions)
-    off = seen.measured - echo.expected[:, seen.sighting]
-    weight = np.nan_to_num(TEMPER * chance[..., None] * 4 / (3 * 2 * seen.variance + off**2))
-    slopes = echo.by_anchor[:, seen.sighting].reshape(len(places), -1, 3)
-    weighted = (slopes * weight.reshape(len(places), -1, 1)).swapaxes(1, 2)
-    covariance = np.linalg.inv(weighted @ slopes + np.eye(3) / prior[:, None] ** 2)
-    pull = weighted @ np.nan_to_num(off).reshape(len(places), -1, 1)
-    pull += ((report - places)[:, :3] / prior**2)[..., None]
+    _, pairs, chance, echo = _heard(places, covariance, seen, target_z, assumptions)
+    variance = WIDEN * seen.scan.variance[pairs.row]
+    weight = np.nan_to_num(TEMPER * chance[:, None] * 4 / (3 * variance + pairs.off**2))
+    slopes = echo.by_anchor[pairs.guess, pairs.link]
+    weighted = (slopes * weight[..., None]).swapaxes(1, 2)
+    precision, pull = np.eye(3) / prior[:, None] ** 2, ((report - places)[:, :3] / prior**2)[..., None]
+    np.add.at(precision, pairs.guess, weighted @ slopes)
+    np.add.at(pull, pairs.guess, weighted @ np.nan_to_num(pairs.off)[..., None])
+    covariance = np.linalg.inv(precision)
     return places + np.pad((covariance @ pull)[..., 0], ((0, 0), (0, 1))), covariance

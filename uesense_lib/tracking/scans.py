@@ -1,6 +1,6 @@
 """A scan is what the anchors heard in one round of reports: the tracker's unit of work."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..records.measurement import BS, EXCESS, PATHS, kinds_of
 UNSTATED = (0.2, 0.1)  # the accuracy of a range and of a rate, if the table gives none
 FINEST = (0.02, 0.01)  # a person is no point, however good the radio
 CORE = 0.7  # of a stated accuracy: the scale of Student's t with that much in its heavy tails
+ANCHOR, KIND, TIME, COLUMNS = 0, 1, 2, 8
 RATE_SPAN_MPS = 4.0  # over which the rates of clutter spread
 
 
@@ -21,16 +22,19 @@ class Scan(NamedTuple):
     anchor: Ints  # (L,) 0 is the BS, and UEs count from 1
     kind: Ints  # (L,)
     age_s: Floats  # (L,) how long before `time_s` it reported
-    first_row: Ints  # (L,) rows are sorted by link
-    link: Ints  # (R,)
+    link: Ints  # (R,) rows are sorted by link, then by range
     measured: Floats  # (R, 2) range and rate; the rate may be NaN
     variance: Floats  # (R, 2)
     level_db: Floats  # (R,) over the link's direct path, or NaN
     clutter: Floats  # (R,) the density of rows around it
 
-    def by_link(self, of_rows: Floats, join: np.ufunc = np.add) -> Floats:
+    @property
+    def first_row(self) -> Ints:
+        return np.searchsorted(self.link, np.arange(len(self.anchor)))
+
+    def by_link(self, of_rows: Any, join: np.ufunc = np.add) -> Any:
         """(..., R) to (..., L)."""
-        return np.asarray(join.reduceat(of_rows, self.first_row, axis=-1))
+        return join.reduceat(of_rows, self.first_row, axis=-1)
 
 
 def rows_of(table: Ranges) -> Floats:
@@ -51,7 +55,7 @@ def rows_of(table: Ranges) -> Floats:
 def scan_of(rows: Floats, time_s: float) -> Scan:
     rows = rows[np.lexsort(rows.T[::-1])]
     _, first_row, link, counts = np.unique(
-        rows[:, 0] * len(PATHS) + rows[:, 1],
+        rows[:, ANCHOR] * len(PATHS) + rows[:, KIND],
         return_index=True,
         return_inverse=True,
         return_counts=True,
@@ -60,6 +64,6 @@ def scan_of(rows: Floats, time_s: float) -> Scan:
     measured, deviation = rows[:, 3:5], rows[:, 5:7]
     span_m = 4 * measured[:, 0].std() + 30 * deviation[:, 0] if len(rows) else 1.0
     spans = span_m * np.where(np.isnan(measured[:, 1]), 1, RATE_SPAN_MPS)
-    links = anchor.astype(int), kind.astype(int), time_s - times_s, first_row
+    links = anchor.astype(int), kind.astype(int), time_s - times_s
     variance = (CORE * deviation) ** 2
     return Scan(time_s, *links, link, measured, variance, rows[:, 7], counts[link] / spans)
