@@ -53,13 +53,23 @@ class Anchors:
 
     def repair(self, state: Filter, time_s: float) -> None:
         """Seek a better place for the UE that has waited longest. A doubted one waits less."""
-        waited_s = np.minimum(time_s - self.searched_s, MEMORY_S) * np.where(self.placed < SURE - 1, 4, 1)
+        waited_s = np.minimum(time_s - self.searched_s, MEMORY_S) * np.where(
+            self.placed < SURE - 1, 4, 1
+        )
         waited_s[0] = 0
         ue = int(waited_s.argmax())
         if waited_s[ue] < PATIENCE_S or sum(len(each.targets) for each in self.past) < 3:
             return
         self.searched_s[ue] = time_s
-        place = better_place(self.past, ue, state.anchors[ue], self.reports[ue], self.deviation[ue], self.target_z, self.assumptions)
+        place = better_place(
+            self.past,
+            ue,
+            state.anchors[ue],
+            self.reports[ue],
+            self.deviation[ue],
+            self.target_z,
+            self.assumptions,
+        )
         if place and place.lead > MOVE:
             state.restart(ue, place.mean, 2 * place.covariance)
             self.placed[ue], self.held[ue - 1] = 1.0, 2 * place.prior_m**2
@@ -76,10 +86,14 @@ class Anchors:
         information = np.linalg.inv(known)
         variance = self.held
         for _ in range(ROUNDS):
-            covariance = np.linalg.inv(information + np.diag(np.repeat(1 / variance - 1 / self.held, 2)))
+            covariance = np.linalg.inv(
+                information + np.diag(np.repeat(1 / variance - 1 / self.held, 2))
+            )
             mean = (covariance @ information @ off).reshape(ues, 2)
             # Without a UE's own report, along each axis of its ellipse.
-            spread, axes = np.linalg.eigh(np.einsum("mimj->mij", covariance.reshape(ues, 2, ues, 2)))
+            spread, axes = np.linalg.eigh(
+                np.einsum("mimj->mij", covariance.reshape(ues, 2, ues, 2))
+            )
             alone = 1 / (1 / spread - 1 / variance[:, None]).clip(1e-6)
             away = np.einsum("mij,mi->mj", axes, mean) * alone / spread
             total = alone[:, None] + self.gps.variance[..., None]
@@ -90,7 +104,9 @@ class Anchors:
             grade = np.einsum("v,vmg->mg", level, np.exp(joint - each))
             sharpest = alone.min(axis=1).clip(None, self.held * 4)
             variance = 1 / (grade / (self.gps.variance + sharpest[:, None])).sum(axis=1) - sharpest
-        covariance = np.linalg.inv(information + np.diag(np.repeat(1 / variance - 1 / self.held, 2)))
+        covariance = np.linalg.inv(
+            information + np.diag(np.repeat(1 / variance - 1 / self.held, 2))
+        )
         follow = state.covariance[:, states] @ information
         mean = state.mean + follow @ (covariance @ information @ off - off)
         is_good = grade[:, :GOOD_GRADES].sum(axis=1) > 0.5

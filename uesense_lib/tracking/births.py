@@ -15,7 +15,12 @@ WORTH_TRYING, NEAR = 0.0, 5.0
 
 
 def guesses(
-    state: Filter, scan: Scan, claims: Floats, is_copy: Bools, heard: Floats, assumptions: Assumptions
+    state: Filter,
+    scan: Scan,
+    claims: Floats,
+    is_copy: Bools,
+    heard: Floats,
+    assumptions: Assumptions,
 ) -> tuple[Floats, Floats, Floats]:
     """New targets (N, 4), best first; the doubt of their echoes; and the clutter that each sees.
 
@@ -68,7 +73,9 @@ def _crossings(state: Filter, scan: Scan, circles: Ints, partners: Ints) -> tupl
     targets[:, :2] = (radius[meet] * [np.cos(bearing), np.sin(bearing)]).T
     pair = np.column_stack([circle, partner])[meet]
     link = scan.link[pair]
-    echo = echo_of(scan.kind[link], targets[:, None], state.anchors[scan.anchor[link]], state.target_z)
+    echo = echo_of(
+        scan.kind[link], targets[:, None], state.anchors[scan.anchor[link]], state.target_z
+    )
     rates, slopes = scan.measured[pair, 1], echo.by_target[..., 1, 2:]
     slopes = slopes * ~np.isnan(rates)[..., None]
     normal = slopes.swapaxes(1, 2) @ slopes + 1e-4 * np.eye(2)

@@ -35,7 +35,14 @@ def echo_of(kind: Any, target: Floats, anchor: Floats, target_z: float, age_s: A
     _, (gx2, gy2, _), (hx2, hy2, _) = predict(kind, later, (ux, uy, uz))
     slopes = np.zeros((*length.shape, 2, 7))
     of_range = gx, gy, -gx * age_s, -gy * age_s, hx, hy, 1
-    of_rate = (gx2 - gx) / STEP_S, (gy2 - gy) / STEP_S, gx, gy, (hx2 - hx) / STEP_S, (hy2 - hy) / STEP_S
+    of_rate = (
+        (gx2 - gx) / STEP_S,
+        (gy2 - gy) / STEP_S,
+        gx,
+        gy,
+        (hx2 - hx) / STEP_S,
+        (hy2 - hy) / STEP_S,
+    )
     for quantity, derivatives in enumerate((of_range, of_rate)):
         for by, derivative in enumerate(derivatives):
             slopes[..., quantity, by] = derivative

@@ -55,7 +55,9 @@ class Follower:
                 if time_s - last.time_s < COAST_S + self.rounds.lasts_s:
                     shown.append((each.id, last.at(time_s, self.assumptions.agility_mps)))
                 elif np.hypot(*last.mean[2:]) < STILL_MPS and time_s - last.time_s < PAUSE_S:
-                    shown.append((each.id, Estimate(time_s, last.mean * [1, 1, 0, 0], last.covariance)))
+                    shown.append(
+                        (each.id, Estimate(time_s, last.mean * [1, 1, 0, 0], last.covariance))
+                    )
         return shown
 
     def _name(self, scene: Scene) -> None:
@@ -72,7 +74,9 @@ class Follower:
                 each.life = [*each.life, now] if self.remembers else [now]
         self.lost += [each for each in before.values() if each.id is not None]
         if not self.remembers:
-            self.lost = [each for each in self.lost if scene.time_s - each.life[-1].time_s < PAUSE_S]
+            self.lost = [
+                each for each in self.lost if scene.time_s - each.life[-1].time_s < PAUSE_S
+            ]
         for track, each in self.following.items():
             if track.is_confirmed and each.id is None:
                 self._identify(each)

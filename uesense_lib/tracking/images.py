@@ -30,7 +30,15 @@ class Copies(NamedTuple):
     image: Floats  # (K,) the log odds that the track is itself a copy
 
 
-def copies_of(match: Match, nats: Floats, is_parent: Bools, is_sure: Bools, scan: Scan, heard: Floats, assumptions: Assumptions) -> Copies:
+def copies_of(
+    match: Match,
+    nats: Floats,
+    is_parent: Bools,
+    is_sure: Bools,
+    scan: Scan,
+    heard: Floats,
+    assumptions: Assumptions,
+) -> Copies:
     """`nats` (K, L) is each link's evidence for each track. Only parents are asked for copies."""
     behind = scan.measured - match.expected[:, scan.link]
     is_own = (match.row[:, scan.link] == np.arange(len(scan.link))) & match.is_taken[:, scan.link]
@@ -64,13 +72,21 @@ def copies_of(match: Match, nats: Floats, is_parent: Bools, is_sure: Bools, scan
 
 
 def _fitted(
-    match: Match, parent: Ints, lag: Floats, lag_doubt: Floats, is_own: Bools, scan: Scan, heard: Floats
+    match: Match,
+    parent: Ints,
+    lag: Floats,
+    lag_doubt: Floats,
+    is_own: Bools,
+    scan: Scan,
+    heard: Floats,
 ) -> tuple[Pairs, Floats, Floats]:
     """The rows near each copy, their densities, and each lag's log odds before the vote.
 
     The UEs know a lag better than the BS row that proposed it, so it is fitted to them once.
     """
-    pairs = near(scan, match.expected[parent] + lag[:, None], match.doubt[parent] + lag_doubt[:, None])
+    pairs = near(
+        scan, match.expected[parent] + lag[:, None], match.doubt[parent] + lag_doubt[:, None]
+    )
     guess, link, row = pairs.guess, pairs.link, pairs.row
     variance = WIDEN * scan.variance[row] + match.doubt[parent[guess], link]
     is_free = ~is_own[parent[guess], row]
@@ -82,7 +98,11 @@ def _fitted(
     np.add.at(pull, guess, weight * np.nan_to_num(pairs.off))
     shift = pull / precision
     fits = density(pairs.off - shift[guess], variance + 1 / precision[guess]) * is_free
-    return pairs, fits, LAG_ODDS - (shift**2 / lag_doubt + np.log(precision * lag_doubt)).sum(axis=1) / 2
+    return (
+        pairs,
+        fits,
+        LAG_ODDS - (shift**2 / lag_doubt + np.log(precision * lag_doubt)).sum(axis=1) / 2,
+    )
 
 
 def _trailing(behind: Floats, assumptions: Assumptions) -> Floats:

@@ -48,7 +48,10 @@ def sightings(past: list[Moment], anchor: int, most: int) -> Moment | None:
         columns = scan.measured, scan.variance, scan.level_db, scan.clutter
         rows.append([np.full(own.sum(), number), *(column[own] for column in columns)])
         targets.append(target)
-    of_links, of_rows = map(np.array, zip(*links, strict=True)), map(np.concatenate, zip(*rows, strict=True))
+    of_links, of_rows = (
+        map(np.array, zip(*links, strict=True)),
+        map(np.concatenate, zip(*rows, strict=True)),
+    )
     return Moment(Scan(past[-1].scan.time_s, *of_links, *of_rows), np.array(targets))
 
 
@@ -70,7 +73,9 @@ def better_place(
     wrong = np.array([[bad_m, bad_m, deviation[2]], [*deviation[:2], BLOCKED_M]])
     shares = np.log([assumptions.bad_gps_share + 1e-9, BLOCKED])
     line = np.linspace(-REACH, REACH, CELLS)
-    moved = np.column_stack([*(each.ravel() for each in np.meshgrid(line, line)), np.zeros(CELLS**2)])
+    moved = np.column_stack(
+        [*(each.ravel() for each in np.meshgrid(line, line)), np.zeros(CELLS**2)]
+    )
     delayed = np.linspace(-REACH, 0, CELLS)[:, None] * [0, 0, 1]
     starts, faults = [], []
     for fault, steps in enumerate((moved[np.hypot(*moved.T[:2]) < REACH], delayed)):
@@ -83,15 +88,24 @@ def better_place(
     places, prior = np.array(starts), wrong[faults]
     covariance = (prior * REACH / CELLS)[:, None] ** 2 * np.eye(3)
     for _ in range(STEPS):
-        places, covariance = _stepped(places, covariance, report, prior, seen, target_z, assumptions)
-    nats = _heard(np.vstack([places, now]), np.zeros((3, 3)), seen, target_z, assumptions)[0] * TEMPER
+        places, covariance = _stepped(
+            places, covariance, report, prior, seen, target_z, assumptions
+        )
+    nats = (
+        _heard(np.vstack([places, now]), np.zeros((3, 3)), seen, target_z, assumptions)[0] * TEMPER
+    )
     stay, nats = max(nats[-1], 0), nats[:-1]
     nats += shares[faults] - (((places - report)[:, :3] / prior) ** 2).sum(axis=1) / 2
     nats += np.linalg.slogdet(covariance)[1] / 2 - np.log(prior).sum(axis=1)
     best = nats.argmax()
     apart = (places - places[best])[:, :3]
     is_rival = np.einsum("ni,ij,nj->n", apart, np.linalg.inv(covariance[best]), apart) > 16
-    return Place(places[best, :3], covariance[best], prior[best, 0], nats[best] - logsumexp([stay, *nats[is_rival]]))
+    return Place(
+        places[best, :3],
+        covariance[best],
+        prior[best, 0],
+        nats[best] - logsumexp([stay, *nats[is_rival]]),
+    )
 
 
 def _heard(
@@ -103,7 +117,9 @@ def _heard(
     doubt = ((echo.by_anchor @ covariance[..., None, :, :]) * echo.by_anchor).sum(axis=-1)
     pairs = near(scan, echo.expected, doubt)
     guess, link, row = pairs.guess, pairs.link, pairs.row
-    ratios = density(pairs.off, WIDEN * scan.variance[row] + pairs.doubt) * HEARD / scan.clutter[row]
+    ratios = (
+        density(pairs.off, WIDEN * scan.variance[row] + pairs.doubt) * HEARD / scan.clutter[row]
+    )
     ratios *= suits(scan.level_db[row], echo.loss_db[guess, link], assumptions)
     total = 1 - HEARD + pairs.by_link(ratios)
     return np.log(total).sum(axis=1), pairs, ratios / total[guess, link], echo
@@ -124,7 +140,10 @@ def _stepped(
     weight = np.nan_to_num(TEMPER * chance[:, None] * 4 / (3 * variance + pairs.off**2))
     slopes = echo.by_anchor[pairs.guess, pairs.link]
     weighted = (slopes * weight[..., None]).swapaxes(1, 2)
-    precision, pull = np.eye(3) / prior[:, None] ** 2, ((report - places)[:, :3] / prior**2)[..., None]
+    precision, pull = (
+        np.eye(3) / prior[:, None] ** 2,
+        ((report - places)[:, :3] / prior**2)[..., None],
+    )
     np.add.at(precision, pairs.guess, weighted @ slopes)
     np.add.at(pull, pairs.guess, weighted @ np.nan_to_num(pairs.off)[..., None])
     covariance = np.linalg.inv(precision)

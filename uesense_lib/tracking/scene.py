@@ -32,7 +32,9 @@ class Track:
 class Scene:
     def __init__(self, table: Ranges, scan: Scan, assumptions: Assumptions) -> None:
         self.assumptions, self.time_s = assumptions, scan.time_s
-        self.anchors = anchors = Anchors(table, np.sqrt(np.median(scan.variance[:, 0])), assumptions)
+        self.anchors = anchors = Anchors(
+            table, np.sqrt(np.median(scan.variance[:, 0])), assumptions
+        )
         self.state = Filter(anchors.reports, anchors.deviation**2, anchors.target_z)
         self.tracks: list[Track] = []
 
@@ -49,18 +51,29 @@ class Scene:
             nats = np.log(1 - heard + heard * match.ratio)
             support = beyond_two(nats)
             is_sure = np.array([track.is_confirmed for track in self.tracks]) & (support > SUPPORT)
-            copies = copies_of(match, nats, support > SUPPORT, is_sure, scan, heard, self.assumptions)
+            copies = copies_of(
+                match, nats, support > SUPPORT, is_sure, scan, heard, self.assumptions
+            )
             self.anchors.learn(scan, self.state.targets[is_sure], match.ratio[is_sure])
             claims = match.intensity + copies.density
-            is_copy = copies.density.sum(axis=0) > IS_COPY * (scan.clutter + match.intensity[is_sure].sum(axis=0))
+            is_copy = copies.density.sum(axis=0) > IS_COPY * (
+                scan.clutter + match.intensity[is_sure].sum(axis=0)
+            )
             gain = np.minimum(support - DOUBT * _possible(scan, heard), IMAGE_AT - copies.image)
-            gain = np.where(match.is_taken[:, 0] & (scan.anchor[0] == 0), gain, gain.clip(None, NO_BS))
+            gain = np.where(
+                match.is_taken[:, 0] & (scan.anchor[0] == 0), gain, gain.clip(None, NO_BS)
+            )
             strength = beyond_two(np.log(1 - heard + heard * match.alone))
             for k, track in enumerate(self.tracks):
                 track.strength = (track.strength + strength[k]) / 2
                 if support[k] > SUPPORT:
                     track.heard_s = scan.time_s
-                track.debug = [support[k], copies.image[k], match.is_taken[k].sum(), _possible(scan, heard)]
+                track.debug = [
+                    support[k],
+                    copies.image[k],
+                    match.is_taken[k].sum(),
+                    _possible(scan, heard),
+                ]
         for track, nats in zip(self.tracks, gain.clip(-LOSS * step_s, GAIN * step_s), strict=True):
             track.evidence = min(track.evidence + nats, SUREST)
             track.is_confirmed |= track.evidence >= CONFIRMED
@@ -93,7 +106,9 @@ class Scene:
         self.state.add(new, NEW_VARIANCE)
         self.tracks += [Track(scan.time_s, 0.0) for _ in new]
         match = self._follow(which, scan._replace(clutter=clutter), heard, doubt)
-        support, strength = beyond_two(np.log(1 - heard + heard * np.array([match.ratio, match.alone])))
+        support, strength = beyond_two(
+            np.log(1 - heard + heard * np.array([match.ratio, match.alone]))
+        )
         for k, target in enumerate(which):
             self.tracks[target].strength = strength[k]
             self.tracks[target].evidence = min(support[k] - DOUBT * _possible(scan, heard), BORN)

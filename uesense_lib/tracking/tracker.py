@@ -10,6 +10,7 @@ from ..records.basics import Floats
 from ..runtime.status import working_on
 
 if TYPE_CHECKING:
+    from ..ranging.doppler.bursts import Cutter
     from .follower import Follower
 
 Data = Recording | Ranges
@@ -25,6 +26,10 @@ def track(data: Data, *, smooth: bool = False, assumptions: Assumptions | None =
     tracker = Tracker(assumptions)
     tracker._remembers = bool(smooth)
     tracks = tracker.update(data)
+    if isinstance(data, Recording) and tracker._time_s == -np.inf:
+        from ..ranging.doppler.ranges import NO_BURST
+
+        raise InputError(NO_BURST)
     if not smooth or tracker._follower is None:
         return tracks
     return tracker._follower.tracks(tracker._follower.smoothed_rows(), tracks.warnings)
@@ -41,6 +46,7 @@ class Tracker:
             )
         self.assumptions = assumptions or Assumptions()
         self._follower: Follower | None = None
+        self._cutter: Cutter | None = None
         self._remembers, self._time_s = False, -np.inf
 
     def update(self, part: Data) -> Tracks:
@@ -60,7 +66,7 @@ class Tracker:
         _check_same_site(_site(part), self._follower.table)
         rows, warnings = [], dict.fromkeys(part.warnings)
         with working_on("following the targets"):
-            for time_s, heard, said in _instants(part):
+            for time_s, heard, said in self._instants(part):
                 if time_s <= self._time_s:
                     raise InputError(
                         f"times: this part has data at {time_s:.3f} s, but the last one ran to "
@@ -71,15 +77,18 @@ class Tracker:
                 warnings.update(dict.fromkeys(said))
         return self._follower.tracks(rows, list(warnings))
 
+    def _instants(self, part: Data) -> Iterator[tuple[float, Floats, tuple[str, ...]]]:
+        """Each instant's time, rows and warnings."""
+        from ..ranging.doppler.bursts import Cutter
+        from ..ranging.doppler.ranges import burst_ranges
+        from .rounds import instants
+        from .scans import rows_of
 
-def _instants(part: Data) -> Iterator[tuple[float, Floats, tuple[str, ...]]]:
-    from ..ranging.doppler.ranges import burst_ranges
-    from .rounds import instants
-    from .scans import rows_of
-
-    if isinstance(part, Ranges):
-        return ((time_s, rows, ()) for time_s, rows in instants(part))
-    return ((time_s, rows_of(table), table.warnings) for time_s, table in burst_ranges(part))
+        if isinstance(part, Ranges):
+            return ((time_s, rows, ()) for time_s, rows in instants(part))
+        self._cutter = self._cutter or Cutter()
+        bursts = burst_ranges(part, self._cutter)
+        return ((time_s, rows_of(table), table.warnings) for time_s, table in bursts)
 
 
 def _site(part: Data) -> Ranges:
