@@ -1,28 +1,28 @@
-"""The paper's method: a whole trial, Algorithm 2 and the LASSO, each beside its baseline.
+"""The paper's method: a whole trial, Algorithm 2 with and without pruning, and the LASSO.
 
 python benchmarks/paper.py
 """
 
 import sys
 import time
-from pathlib import Path
+from collections import defaultdict
+from itertools import product
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
 
 import uesense_lib as ues
-from uesense_lib.locating.paper import Tuning
-from uesense_lib.locating.paper.algorithm import solve
+from uesense_lib.locating.paper import Tuning, algorithm
 from uesense_lib.locating.paper.problem import pose
+from uesense_lib.locating.paper.search import select_exhaustively, select_ues
 from uesense_lib.ranging.lasso import lasso
 from uesense_lib.simulate import Setup, Trial, sampled_capture
 from uesense_lib.simulate.link import unit_noise
 from uesense_lib.simulate.ofdm import qpsk
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "locating"))
-from plain_paper import PlainPaper, as_echoes
-
 SETUP = Setup(targets=4, effective_ues=3, ineffective_ues=2)
+MODES = {"passive": None, "active, 20 MHz": 20e6, "active, 100 MHz": 100e6}
 SEED = 1
 
 
@@ -55,18 +55,29 @@ def whole_trial():
         print(f"  {name:<24}{time_ms:8.2f} ms")
 
 
-def algorithm_2(scenes=3):
-    tables = [Trial(SETUP, SEED, index).ranges for index in range(scenes)]
-    fast_ms, fast = timed(lambda ranges: solve(pose(ranges, Tuning())), tables * 100)
-    plain_ms, plain = timed(lambda ranges: PlainPaper(ranges).algorithm_2(), tables, warm_up=False)
-    same = sum(as_echoes(one.choices) == other for one, other in zip(fast, plain, strict=False))
-    print("Algorithm 2, K = 4 and 5 UEs (target: at least 100 times the baseline)")
-    print(f"  compiled and pruned     {fast_ms:8.2f} ms")
-    print(f"  Python on least_squares {plain_ms:8.0f} ms, each fit made only once")
-    print(
-        f"  {plain_ms / fast_ms:,.0f} times as fast; the same choices in {same} of {scenes} scenes"
-    )
-    return same == scenes
+def algorithm_2(targets, scenes):
+    """Both searches are compiled and share all their other code.
+
+    Every mode and search takes its turn on each scene, so a change in the machine's speed
+    reaches them all alike.
+    """
+    searches = {"exhaustive": select_exhaustively, "pruned": select_ues}
+    times_ms, same = defaultdict(list), 0
+    for index, (mode, bandwidth_hz) in product([0, *range(scenes)], MODES.items()):
+        setup = SETUP.replace(targets=targets, uplink_bandwidth_hz=bandwidth_hz)
+        problem, choices = pose(Trial(setup, SEED, index).ranges, Tuning()), []
+        for name, search in searches.items():
+            with mock.patch.object(algorithm, "select_ues", search):
+                time_ms, (solution,) = timed(algorithm.solve, [problem], warm_up=False)
+            times_ms[mode, name].append(time_ms)
+            choices.append(solution.choices)
+        same += len(times_ms[mode, "pruned"]) > 1 and np.array_equal(*choices)
+    print(f"Algorithm 2, amended, K = {targets} and 5 UEs, mean of {scenes} scenes")
+    for mode in MODES:
+        means = (f"{name} {np.mean(times_ms[mode, name][1:]):7.2f} ms" for name in searches)
+        print(f"  {mode:<18}", *means, sep="  ")  # the first turn only warmed up
+    print(f"  the same choices in {same} of {scenes * len(MODES)}")
+    return same == scenes * len(MODES)
 
 
 def lasso_against_cvxpy(subcarriers=128, weight=3.0):
@@ -78,19 +89,15 @@ def lasso_against_cvxpy(subcarriers=128, weight=3.0):
         received = columns[:, [5, 20, 21]] @ [300, 20j, -9] + unit_noise((subcarriers,), rng)
         taps = cp.Variable(subcarriers, complex=True)
         cost = cp.sum_squares(received - columns @ taps) / 2 + weight * cp.norm1(taps)
-        problem = cp.Problem(cp.Minimize(cost))
-        slow_ms, _ = timed(lambda each: each.solve(solver=cp.CLARABEL), [problem], warm_up=False)
+        cp.Problem(cp.Minimize(cost)).solve(solver=cp.CLARABEL)
         fast_ms, found = timed(lambda given: lasso(*given), [(received, pilots, weight)] * 100)
         difference = np.abs(found[0] - taps.value).max() / np.abs(taps.value).max()
         worst = max(worst, difference)
-        print(
-            f"  {name:<24}{fast_ms:8.3f} ms against CVXPY's {slow_ms:.0f} ms: "
-            f"{slow_ms / fast_ms:,.0f} times as fast, equal to {difference:.0e}"
-        )
+        print(f"  {name:<24}{fast_ms:8.3f} ms, and CVXPY's answer to {difference:.0e}")
     return worst < 1e-4
 
 
 if __name__ == "__main__":
     whole_trial()
-    if not all([algorithm_2(), lasso_against_cvxpy()]):
+    if not all([algorithm_2(4, 200), algorithm_2(6, 30), lasso_against_cvxpy()]):
         sys.exit("a fast path and its baseline disagree")

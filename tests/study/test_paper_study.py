@@ -10,7 +10,7 @@ import pytest
 from uesense_lib import study
 from uesense_lib.plots import explorer
 from uesense_lib.runner.results import write_table
-from uesense_lib.simulate import Setup
+from uesense_lib.simulate import Setup, Trial
 from uesense_lib.study import paper_schemes as schemes
 from uesense_lib.study.paper_claims import claims_table
 from uesense_lib.study.paper_tables import compare, read_tables
@@ -54,6 +54,12 @@ def test_each_benchmark_lies_on_its_side_of_the_proposed_scheme(sampling):
     assert rate.sort_values().index.tolist() == best_first
 
 
+def rate_columns(name, rate, trials):
+    count = round(rate * trials)
+    low, high = study.interval(count, trials)
+    return {name: count, f"{name}_rate": rate, f"{name}_low": low, f"{name}_high": high}
+
+
 def made_up_tables(trials=100_000, changed=None):
     """Tables with known rates. `changed` maps (reading, scheme, x) to another rate."""
 
@@ -67,29 +73,22 @@ def made_up_tables(trials=100_000, changed=None):
                         "scheme": scheme,
                         x_name: x,
                         "trials": trials,
-                        "missed_rate": rate,
+                        **rate_columns("missed", rate, trials),
                         "scenes_missing": round(rate * trials),
                         "hypotheses_mean": 1e6 * usual**3,
                         "hypotheses_squared_mean": 2e12 * usual**6,
-                        "cpu_per_trial_s": usual,
                     }
 
     sto = pd.DataFrame(
-        (error_m, 9, power_w, ues, trials, (0.1 if error_m else 0.1 / power_w) * ues)
+        {"effective_error_m": error_m, "noise_figure_db": 9, "bs_power_w": power_w}
+        | {"effective_ues": ues, "trials": trials}
+        | rate_columns("sto_wrong", (0.1 if error_m else 0.1 / power_w) * ues, trials)
         for error_m in (0, 0.1)
         for power_w in (15, 20)
         for ues in (2, 4)
     )
-    sto.columns = [
-        "effective_error_m",
-        "noise_figure_db",
-        "bs_power_w",
-        "effective_ues",
-        "trials",
-        "sto_wrong_rate",
-    ]
     return {
-        "sto": sto.assign(sto_wrong=(sto.sto_wrong_rate * trials).round()),
+        "sto": sto,
         "one_target": pd.DataFrame(rows("ineffective_ues")),
         "many_targets": pd.DataFrame(rows("targets")),
     }
@@ -99,10 +98,10 @@ def made_up_tables(trials=100_000, changed=None):
     ("trials", "too_high", "verdict"),
     [
         (100_000, [], "holds"),
-        (100, [], "too few trials to tell"),
+        (100, [], "open"),
         (100_000, [("literal", 2), ("literal", 3)], "holds if amended"),
-        (100_000, [("literal", 3), ("amended", 3)], "holds if K = 2"),
-        (100_000, [("literal", 2), ("literal", 3), ("amended", 3)], "holds if amended and K = 2"),
+        (100_000, [("literal", 3), ("amended", 3)], "does not hold"),
+        (100, [("literal", 2)], "fails if literal"),
         (100_000, [(r, k) for r in ("literal", "amended") for k in (2, 3)], "does not hold"),
     ],
 )
@@ -118,7 +117,20 @@ def test_the_other_kinds_of_claim():
     assert verdicts["Benchmark I is unacceptable"] == "holds"
     assert verdicts["Its gap to Benchmark IV is small"] == "does not hold"
     assert verdicts["Active mode tries far fewer associations"] == "holds"
-    assert verdicts["Active mode takes far less CPU time, even pruned"] == "does not hold"
+
+
+def test_no_stored_interval_takes_the_targets_of_a_scene_as_independent():
+    for row in read_tables()[0]["many_targets"].itertuples():
+        low, high = study.interval(row.missed, row.missed_of)
+        assert row.missed_low < low < high < row.missed_high
+
+
+def test_agreement_needs_every_position_and_no_other():
+    ranges = Trial(Setup(), 1, 0).ranges
+    positions = schemes.proposed(ranges)[0]
+    assert schemes.agrees(positions[::-1] + 0.01, ranges)
+    for other in (positions + 0.1, positions[1:], [*positions, (0, 0)], []):
+        assert not schemes.agrees(other, ranges)
 
 
 def test_a_changed_rate_disagrees_with_the_stored_one():

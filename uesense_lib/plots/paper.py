@@ -2,17 +2,18 @@
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..study.paper_schemes import hypotheses_interval
 from .rates import plot_curves, plot_rates
-from .style import COLUMN, WIDE
+from .style import WIDE
 
 __all__ = ["plot_cost", "plot_many_targets", "plot_one_target", "plot_sto"]
 
 ERROR = "Localization error probability"
 TARGETS = "Number of targets"
-TALL = (COLUMN[0], 3.2)  # room for three rows of legend
+TALL = (4.0, 3.5)  # room for three rows of legend
 
 
 def plot_sto(table: pd.DataFrame) -> Figure:
@@ -39,21 +40,27 @@ def plot_many_targets(table: pd.DataFrame) -> Figure:
 
 
 def plot_cost(table: pd.DataFrame) -> Figure:
-    """Figure 5: CPU time of the pruned search, and the associations that the paper would try."""
-    figure, (time_ax, count_ax) = plt.subplots(1, 2, figsize=WIDE)
+    """Figure 5: the associations on which the paper would run Algorithm 1.
+
+    The paper draws CPU time. Ours would be that of a pruned search, which is other work.
+    """
+    figure, ax = plt.subplots(figsize=TALL)
     low, high = hypotheses_interval(table)
-    table = table.assign(time_ms=1e3 * table["cpu_per_trial_s"], low=low, high=high)
-    plot_curves(table, "targets", "time_ms", ax=time_ax)
-    figure.legend(loc="outside upper center", ncols=3)
-    plot_curves(table, "targets", "hypotheses_mean", "low", "high", ax=count_ax)
-    time_ax.set(ylabel="CPU time of Phase II (ms)", ylim=(0, None), title="This code, pruned")
-    count_ax.set(ylabel="Associations a scene", yscale="log", title="The paper's search")
-    for ax in (time_ax, count_ax):
-        ax.set_xlabel(TARGETS)
-    return figure
+    plot_curves(
+        table.assign(low=low, high=high), "targets", "hypotheses_mean", "low", "high", ax=ax
+    )
+    ax.set(xlabel=TARGETS, ylabel="Associations a scene", yscale="log")
+    return _with_legend(figure, ax)
 
 
 def _errors(table: pd.DataFrame, x: str, xlabel: str) -> Figure:
     figure, ax = plt.subplots(figsize=TALL)
     plot_rates(table, x, ax=ax, xlabel=xlabel, ylabel=ERROR)
+    return _with_legend(figure, ax)
+
+
+def _with_legend(figure: Figure, ax: Axes) -> Figure:
+    """The legend is the figure's: one of the axes would squeeze them when names are long."""
+    ax.legend().remove()
+    figure.legend(loc="outside upper center", ncols=2)
     return figure

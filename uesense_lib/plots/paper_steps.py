@@ -1,6 +1,7 @@
 """Pictures of one scene and of the steps of the paper's method, for notebooks 01 to 05."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,10 +21,37 @@ __all__ = [
     "plot_residuals_by_size",
     "plot_scene",
     "plot_taps",
+    "plot_three_paths",
 ]
 
 FLOOR_DB = -10
 MAP = (4.4, 4.3)
+
+
+def plot_three_paths() -> Figure:
+    """A sketch of a BS, a target and a UE, with the direct path and the two echoes."""
+    figure, ax = plt.subplots(figsize=(6.0, 2.8), dpi=130, layout="constrained")
+    bs, target, ue = (0.0, 0.0), (4.5, 3.0), (10.0, 0.0)
+    for place, marker, name, rise in [
+        (bs, "^", "base station (BS)", -22),
+        (target, "o", "target", 13),
+        (ue, "s", "user equipment (UE)", -22),
+    ]:
+        ax.plot(*place, marker, color=layers.INK, markersize=14, fillstyle="none")
+        ax.annotate(name, place, (0, rise), textcoords="offset points", ha="center", size=9)
+    for name, at, colour, line, bend, stops in [
+        ("1. the BS's own echo", (0.3, 2.5), layers.UNTRUSTED, "--", -0.17, [bs, target, bs]),
+        ("2. the UE's echo", (8.7, 1.9), layers.TRUSTED, "-", 0, [bs, target, ue]),
+        ("3. the direct path", (5.6, 0.2), layers.INK, ":", 0, [bs, ue]),
+    ]:
+        arrow = {"arrowstyle": "-|>", "color": colour, "linestyle": line, "linewidth": 1.3}
+        arrow |= {"shrinkA": 12, "shrinkB": 12, "connectionstyle": f"arc3,rad={bend}"}
+        for start, end in pairwise(stops):
+            ax.annotate("", end, start, arrowprops=arrow)
+        ax.text(*at, name, color=colour, ha="center", size=9)
+    ax.set(xlim=(-1.8, 12), ylim=(-1, 3.9), aspect="equal")
+    ax.set_axis_off()
+    return figure
 
 
 def plot_scene(
@@ -33,7 +61,10 @@ def plot_scene(
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The truth and the UEs' reports; where given, estimates and a ring round each UE `used`."""
+    """The truth and the UEs' reports; where given, estimates and a ring round each UE `used`.
+
+    `used` is a mask, or the UEs' numbers.
+    """
     ax = layers.map_axes(ax or plt.subplots(figsize=MAP)[1])
     kinds = ("effective UE", "ineffective UE")
     layers.plot_anchors(ax, scene.bs, scene.reported_ues, scene.effective, kinds=kinds)
@@ -42,7 +73,7 @@ def plot_scene(
     if estimates is not None:
         layers.plot_estimates(ax, estimates)
     if used is not None:
-        rings = scene.reported_ues[np.asarray(used)].T
+        rings = scene.reported_ues[list(np.ravel(used))].T
         ax.plot(*rings, "o", color=layers.CORRECTED, fillstyle="none", markersize=12, label="used")
     layers.map_legend(ax)
     if title and (legend := ax.get_legend()):

@@ -4,21 +4,24 @@ Only Benchmark IV and the STO error count name `scene`, so only they see the tru
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..locating.paper import Tuning
 from ..locating.paper.algorithm import Placement, solve, solve_with_all_ues
 from ..locating.paper.fit import fit_target
-from ..locating.paper.problem import RangeSets, anchor_table, pose
+from ..locating.paper.problem import RangeSets, SearchTooLarge, anchor_table, pose
 from ..records import BS, Ranges
-from ..records.basics import Floats
+from ..records.basics import Bools, Floats
 from ..records.measurement import BISTATIC, OWN, predict
 from ..simulate import Scene, Setup
 from .bounds import in_plane
+from .metrics import match
 from .schemes import Scheme
 
 if TYPE_CHECKING:
@@ -26,17 +29,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BENCHMARKS",
+    "agreement",
+    "agrees",
     "benchmark_i",
     "benchmark_ii",
     "benchmark_iii",
     "benchmark_iv",
     "passive",
     "proposed",
+    "search_among",
     "sto_errors",
 ]
 
 Answer = tuple[Floats, dict[str, Any]]
 DEFAULT = Tuning()
+AGREEMENT_M = 0.05  # over what two descents to one minimum differ by, and far under a tap
 
 
 def proposed(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
@@ -47,6 +54,17 @@ def proposed(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
 def passive(ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
     """The proposed scheme without the uplink ranges, so that it can share active mode's trials."""
     return _answer(solve(_passive_problem(ranges, tuning)), ranges)
+
+
+def search_among(ranges: Ranges, allowed: Sequence[Bools], tuning: Tuning = DEFAULT) -> Answer:
+    """The passive scheme, after a test of the caller's own in place of the gamma test.
+
+    `allowed[m][k, g]` says if target k may take echo g of UE m, both in order of rising range.
+    """
+    problem = _passive_problem(ranges, tuning)
+    for ue, options in enumerate(allowed):
+        problem.tables[:, 1 + ue, : options.shape[1]][~options[::-1, ::-1]] = np.nan
+    return _answer(solve(problem), ranges)
 
 
 def benchmark_i(uncorrected_ranges: Ranges, tuning: Tuning = DEFAULT) -> Answer:
@@ -86,6 +104,23 @@ def sto_errors(estimated_sto_taps: Floats, scene: Scene) -> dict[str, Any]:
     """Counters: `sto_wrong` if any UE's offset is wrong, as in the paper, and `ue_wrong` per UE."""
     wrong = estimated_sto_taps != scene.sto_taps
     return {"sto_wrong": wrong.any(), "ue_wrong": wrong}
+
+
+def agrees(positions: ArrayLike, ranges: Ranges, tuning: Tuning = DEFAULT) -> bool:
+    """Whether `positions` are those that `proposed` finds, in any order and within 5 cm."""
+    try:
+        answers = [np.reshape(positions, (-1, 2)), proposed(ranges, tuning)[0]]
+    except SearchTooLarge:  # the library's refusal must not count as the caller's
+        return False
+    own, library = (rows[np.isfinite(rows).all(axis=1)] for rows in answers)
+    errors_m, _ = match(library, own, AGREEMENT_M)
+    return len(own) == len(library) and bool((errors_m <= AGREEMENT_M).all())
+
+
+def agreement(table: "pd.DataFrame") -> str:
+    """A sentence with the total of the counter `agrees` in a Monte Carlo table."""
+    same, scenes = table.reindex(columns=["agrees", "agrees_of"]).sum()
+    return f"This notebook and the library agree in {same:.0f} of {scenes:.0f} scenes."
 
 
 BENCHMARKS: dict[str, Scheme] = {
