@@ -9,3 +9,4 @@ notebooks:
   - 06_figures
   - 07_joint_estimation
   - 08_your_own_data
+  - 09_doppler

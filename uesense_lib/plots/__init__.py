@@ -22,4 +22,4 @@ __all__ = [
     "scheme_style",
     "use_style",
 ]
-__all__ += ["explorer", "joint_steps", "paper", "paper_steps", "profiles", "scene"]
+__all__ += ["doppler", "explorer", "joint_steps", "paper", "paper_steps", "profiles", "scene"]
