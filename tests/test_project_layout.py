@@ -32,7 +32,7 @@ USES = {
     "ranging": ["records"],
     "locating": ["records"],
     "diagnosis": ["ranging", "locating"],
-    "tracking": ["ranging", "locating"],
+    "tracking": ["diagnosis"],
     "pipeline": ["diagnosis", "tracking"],
     "simulate": ["ranging"],
     "runner": ["files", "simulate", "__version__"],

@@ -13,6 +13,7 @@ from ..records.text import printable
 
 COMMANDS = {
     "localize": "locate the targets in a capture (.npz, .mat, .h5) or a range table (.csv, .xlsx)",
+    "track": "follow what moves in a recording (.npz, .mat, .h5) or a range table with times",
     "run": "execute notebooks through papermill, as a parameter file says",
     "init": "copy the notebooks and parameter files into a folder",
 }

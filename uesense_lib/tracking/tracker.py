@@ -25,11 +25,13 @@ def track(data: Data, *, smooth: bool = False, assumptions: Assumptions | None =
     """
     tracker = Tracker(assumptions)
     tracker._remembers = bool(smooth)
-    tracks = tracker.update(data)
+    tracks = tracker.update(_whole_table(data) if isinstance(data, Ranges) else data)
     if isinstance(data, Recording) and tracker._time_s == -np.inf:
         from ..ranging.doppler.ranges import NO_BURST
 
         raise InputError(NO_BURST)
+    if not len(tracks.ids):
+        tracks.warnings[:0] = tracker._watch.why_nobody()
     if not smooth or tracker._follower is None:
         return tracks
     return tracker._follower.tracks(tracker._follower.smoothed_rows(), tracks.warnings)
@@ -39,6 +41,8 @@ class Tracker:
     """`track`, for data that is still arriving or too long to hold. Its memory does not grow."""
 
     def __init__(self, assumptions: Assumptions | None = None) -> None:
+        from ..diagnosis.motion import Watch  # it loads SciPy and numba
+
         if not isinstance(assumptions, Assumptions | None):
             raise InputError(
                 f"assumptions: expected an Assumptions, got {assumptions!r:.60}; "
@@ -47,6 +51,7 @@ class Tracker:
         self.assumptions = assumptions or Assumptions()
         self._follower: Follower | None = None
         self._cutter: Cutter | None = None
+        self._watch = Watch()
         self._remembers, self._time_s = False, -np.inf
 
     def update(self, part: Data) -> Tracks:
@@ -54,7 +59,7 @@ class Tracker:
 
         Together they are the rows that `track` gives for the whole.
         """
-        from .follower import Follower  # it loads SciPy and numba
+        from .follower import Follower
 
         if not isinstance(part, Data):
             raise InputError(
@@ -64,6 +69,7 @@ class Tracker:
         if self._follower is None:
             self._follower = Follower(_site(part), self.assumptions, self._remembers)
         _check_same_site(_site(part), self._follower.table)
+        self._watch.check(part)
         rows, warnings = [], dict.fromkeys(part.warnings)
         with working_on("following the targets"):
             for time_s, heard, said in self._instants(part):
@@ -75,7 +81,7 @@ class Tracker:
                 self._time_s = time_s
                 rows += self._follower.hear(time_s, heard, isinstance(part, Recording))
                 warnings.update(dict.fromkeys(said))
-        return self._follower.tracks(rows, list(warnings))
+        return self._follower.tracks(rows, [*self._watch.warnings, *warnings])
 
     def _instants(self, part: Data) -> Iterator[tuple[float, Floats, tuple[str, ...]]]:
         """Each instant's time, rows and warnings."""
@@ -85,10 +91,25 @@ class Tracker:
         from .scans import rows_of
 
         if isinstance(part, Ranges):
-            return ((time_s, rows, ()) for time_s, rows in instants(part))
+            self._watch.hear(part)
+            yield from ((time_s, rows, ()) for time_s, rows in instants(part))
+            return
         self._cutter = self._cutter or Cutter()
-        bursts = burst_ranges(part, self._cutter)
-        return ((time_s, rows_of(table), table.warnings) for time_s, table in bursts)
+        for time_s, table in burst_ranges(part, self._cutter):
+            self._watch.hear(table)
+            yield time_s, rows_of(table), table.warnings
+
+
+def _whole_table(table: Ranges) -> Ranges:
+    """What can be judged only when all of a table is there."""
+    from ..diagnosis.motion import with_rates_mended
+
+    if table.time_s is not None and len(np.unique(table.time_s)) == 1:
+        raise InputError(
+            "time_s: every row has the same time, so nothing can be followed; use localize for a "
+            "single instant. If the times were rounded, as single precision does, store them whole"
+        )
+    return with_rates_mended(table)
 
 
 def _site(part: Data) -> Ranges:

@@ -9,7 +9,6 @@ from ...records.symbols import sharpness
 from .peaks import vertex
 
 _CANDIDATES = 5  # for the sounding that the others are fitted to
-_CHANCE = 3.0  # times ln N / N, which is how alike a search over delay makes two rows of noise
 
 
 def aligned(soundings: Array, taper: Array) -> tuple[Array, Bools]:
@@ -24,12 +23,18 @@ def aligned(soundings: Array, taper: Array) -> tuple[Array, Bools]:
     energy = np.vdot(reference, reference).real
     gains = turned @ reference.conj() / energy
     likeness = abs(gains) ** 2 * energy / np.vecdot(turned, turned).real
-    usual, used = np.sort(likeness)[-1 - len(likeness) // 8], np.count_nonzero(reference)
-    fits = likeness > max(usual / 2, _CHANCE * np.log(used) / used)
+    usual = np.sort(likeness)[-1 - len(likeness) // 8]
+    fits = likeness > max(usual / 2, by_chance(reference))
     if not fits.all():
         turned, gains = turned[fits], gains[fits]
     turned *= 1 / gains[:, None]
     return turned, fits
+
+
+def by_chance(sounding: Array) -> float:
+    """The most of a row of noise that a search over delay explains. It is ln N / N on average."""
+    used = np.count_nonzero(sounding)
+    return float(3 * np.log(used) / used)
 
 
 def without_drift(moving: Array, static: Array) -> Array:

@@ -10,7 +10,9 @@ import numpy as np
 from ...records import Ranges, Recording
 from ...records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ...records.measurement import BS
+from ...records.symbols import sharpness
 from ...runtime.status import working_on
+from .aligning import by_chance
 from .bursts import FEWEST_SOUNDINGS, WALKING_MPS, Burst, Cutter, check_radio
 from .links import Parted, parted
 from .peaks import first_arrival, moving_peaks
@@ -78,6 +80,10 @@ def _table(recording: Recording, burst: Burst, middle_s: float, warnings: list[s
             continue
         if link.is_spoilt:
             warnings.append(f"{name}: soundings or subcarriers unlike the rest were left out")
+        if anchor != BS and sharpness(link.static) < by_chance(link.static):
+            warnings.append(
+                f"{name}: repeats itself but shows no path; are the pilots still on it?"
+            )
         heard_s = times_s[link.heard]
         filters = whole if len(heard_s) == len(times_s) else filters_at(heard_s)
         columns, direct_db[anchor - BS] = _rows(recording, link, anchor, heard_s, filters)
