@@ -15,7 +15,7 @@ from ...runtime.status import working_on
 from .aligning import by_chance
 from .bursts import FEWEST_SOUNDINGS, WALKING_MPS, Burst, Cutter, check_radio
 from .links import Parted, parted
-from .peaks import first_arrival, moving_peaks
+from .peaks import first_arrival, leading_edge, moving_peaks
 from .windows import Filters, doppler_filters, profiles
 
 FASTEST_MPS = 60.0  # of a path: a car in town
@@ -114,6 +114,7 @@ def _rows(
     zero, zero_power, legs = (recording.bs_delay_s or 0.0) * spacing_hz, np.nan, 2
     if anchor != BS:
         (zero, zero_power), legs = first_arrival(still, link.window), 1
+        zero = leading_edge(link.static, link.window, zero)
     length_m = ((found.delay - zero + 0.25) % 1 - 0.25) * axis_m
     rate_mps = -found.doppler_hz * wavelength_m
     length_m -= rate_mps * (heard_s[0] + heard_s[-1]) / 2
