@@ -1,22 +1,24 @@
 """What is believed about the UEs: which are where the filter has them, and how good GPS is."""
 
+from copy import copy
+
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 from ..locating.joint.gps import gps_prior
 from ..locating.joint.kernels.state import GOOD_GRADES
 from ..records import Assumptions, Ranges
-from ..records.basics import Bools, Floats
+from ..records.basics import Floats, Ints
 from .kalman import Filter
 from .repair import Moment, better_place
 from .scans import Scan
 
 HEARD = 0.85  # that a link lists a direct echo, unless the assumptions say
 LOOSE_M = 0.3  # the filter holds no UE tighter, in case GPS is worse than it claims
-BIAS = 1.3
+BIAS = 0.7
 SURE, LEARN = 4.0, 0.3
-MEMORY_S, PATIENCE_S, MOVE = 5.0, 1.5, 3.0
-ROUNDS = 3
+MEMORY_S, PATIENCE_S = 5.0, 1.5
+ROUNDS, HELD_M = 3, 1.0
 
 
 class Anchors:
@@ -33,7 +35,9 @@ class Anchors:
         loose_m = np.append(0, np.hypot(claimed, np.full(count - 1, LOOSE_M)))
         bias_m = BIAS * range_error_m * np.append(1 / 3, np.ones(count - 1))
         self.deviation = np.column_stack([loose_m, loose_m, bias_m])
-        self.held = loose_m[1:] ** 2  # the variance of each report, as the filter has it
+        self.variance = loose_m[1:] ** 2  # of each report, as it deserves
+        self.held = self.variance + HELD_M**2  # and as the filter has it
+        self.is_good = np.ones(count - 1, bool)
         self.placed = np.full(count, logit(1 - assumptions.bad_gps_share).clip(-SURE, SURE))
         self.detection = assumptions.detection_probability or HEARD
         self.searched_s = np.full(count, -np.inf)
@@ -64,50 +68,57 @@ class Anchors:
         place = better_place(
             self.past,
             ue,
-            state.anchors[ue],
+            self.settled(state).anchors[ue],
             self.reports[ue],
             self.deviation[ue],
             self.target_z,
             self.assumptions,
         )
-        if place and place.lead > MOVE:
+        if place:
             state.restart(ue, place.mean, 2 * place.covariance)
             self.placed[ue], self.held[ue - 1] = 1.0, 2 * place.prior_m**2
+            self.variance[ue - 1] = place.prior_m**2
+            self.regrade(state)
 
-    def settled(self, state: Filter) -> tuple[Floats, Floats, Bools]:
-        """The state's mean and covariance under the full model of GPS, and which reports are good.
+    def regrade(self, state: Filter) -> None:
+        """Judge each report by what the echoes and the other reports say of that UE's place.
 
-        The filter gives each report one loose deviation. Here each gets the one that its grade
-        deserves, judged by what the echoes and the other reports say: expectation propagation.
+        This is expectation propagation: each mixture of grades stands in as one variance.
         """
-        states = state.of_anchors(np.arange(1, len(self.reports)))[:, :2].ravel()
-        ues, known = len(self.held), state.block(states)
-        off = state.mean[states] - self.reports[1:, :2].ravel()
-        information = np.linalg.inv(known)
-        variance = self.held
+        ues, echoes, pull = len(self.held), *self._of_echoes(state)[:2]
         for _ in range(ROUNDS):
-            covariance = np.linalg.inv(
-                information + np.diag(np.repeat(1 / variance - 1 / self.held, 2))
-            )
-            mean = (covariance @ information @ off).reshape(ues, 2)
+            covariance = np.linalg.inv(echoes + np.diag(np.repeat(1 / self.variance, 2)))
             # Without a UE's own report, along each axis of its ellipse.
-            spread, axes = np.linalg.eigh(
-                np.einsum("mimj->mij", covariance.reshape(ues, 2, ues, 2))
-            )
-            alone = 1 / (1 / spread - 1 / variance[:, None]).clip(1e-6)
-            away = np.einsum("mij,mi->mj", axes, mean) * alone / spread
+            spread, axes = np.linalg.eigh(np.einsum("mimj->mij", covariance.reshape(ues, 2, ues, 2)))
+            alone = 1 / (1 / spread - 1 / self.variance[:, None]).clip(1e-6)
+            away = np.einsum("mij,mi->mj", axes, (covariance @ pull).reshape(ues, 2)) * alone / spread
             total = alone[:, None] + self.gps.variance[..., None]
             nats = -(away[:, None] ** 2 / total + np.log(total)).sum(axis=-1) / 2
-            joint = nats + np.log(self.gps.weights + 1e-300)[:, None]
-            each = logsumexp(joint, axis=-1, keepdims=True)
-            level = softmax(self.gps.log_levels + each.sum(axis=(1, 2)))
-            grade = np.einsum("v,vmg->mg", level, np.exp(joint - each))
-            sharpest = alone.min(axis=1).clip(None, self.held * 4)
-            variance = 1 / (grade / (self.gps.variance + sharpest[:, None])).sum(axis=1) - sharpest
-        covariance = np.linalg.inv(
-            information + np.diag(np.repeat(1 / variance - 1 / self.held, 2))
-        )
-        follow = state.covariance[:, states] @ information
-        mean = state.mean + follow @ (covariance @ information @ off - off)
-        is_good = grade[:, :GOOD_GRADES].sum(axis=1) > 0.5
-        return mean, state.covariance + follow @ (covariance - known) @ follow.T, is_good
+            joint = np.exp(nats - nats.max(axis=1, keepdims=True)) * self.gps.weights[:, None]
+            each = joint.sum(axis=-1, keepdims=True) + 1e-300
+            level = softmax(self.gps.log_levels + np.log(each).sum(axis=(1, 2)))
+            grade = np.einsum("v,vmg->mg", level, joint / each)
+            sharpest = alone.min(axis=1).clip(None, 4 * self.deviation[1:, 0] ** 2)[:, None]
+            wanted = 1 / (grade / (self.gps.variance + sharpest)).sum(axis=1) - sharpest[:, 0]
+            self.variance = np.sqrt(wanted * self.variance)  # damped, as all move at once
+        self.is_good = grade[:, :GOOD_GRADES].sum(axis=1) > 0.5
+
+    def settled(self, state: Filter) -> Filter:
+        """A copy of the filter in which each report has the weight that it deserves."""
+        echoes, pull, states = self._of_echoes(state)
+        known, covariance = state.block(states), np.linalg.inv(echoes + np.diag(np.repeat(1 / self.variance, 2)))
+        follow = np.linalg.solve(known, state.covariance[states]).T
+        step = covariance @ pull + self.reports[1:, :2].ravel() - state.mean[states]
+        result = copy(state)
+        result.mean = state.mean + follow @ step
+        result.covariance = state.covariance + follow @ (covariance - known) @ follow.T
+        return result
+
+    def _of_echoes(self, state: Filter) -> tuple[Floats, Floats, Ints]:
+        """What the echoes alone say of the UEs' errors, in information form; and their states."""
+        states = state.of_anchors(np.arange(1, len(self.reports)))[:, :2].ravel()
+        information = np.linalg.inv(state.block(states))
+        pull = information @ (state.mean[states] - self.reports[1:, :2].ravel())
+        values, vectors = np.linalg.eigh(information - np.diag(np.repeat(1 / self.held, 2)))
+        vectors = vectors[:, values > 0]
+        return (vectors * values[values > 0]) @ vectors.T, vectors @ (vectors.T @ pull), states

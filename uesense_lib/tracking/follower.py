@@ -63,7 +63,8 @@ class Follower:
     def _name(self, scene: Scene) -> None:
         before, self.following = self.following, {}
         if scene.tracks:
-            mean, covariance, _ = scene.anchors.settled(scene.state)
+            best = scene.anchors.settled(scene.state)
+            mean, covariance = best.mean, best.covariance
         for number, track in enumerate(scene.tracks):
             each = self.following[track] = before.pop(track, Identity())
             if track.heard_s == scene.time_s:
@@ -112,10 +113,9 @@ class Follower:
         origin, ues = self.table.bs_position[:2], self.table.ue_positions[:, :2]
         is_good = np.ones(len(ues), bool)
         if self.scene is not None and self.ids:
-            state = self.scene.state
-            mean, _, is_good = self.scene.anchors.settled(state)
-            ues = origin + mean[3 : state.first].reshape(-1, 3)[:, :2]
-            is_good &= self.scene.anchors.placed[1:] > 0
+            anchors = self.scene.anchors
+            ues = origin + anchors.settled(self.scene.state).anchors[1:, :2]
+            is_good = anchors.is_good & (anchors.placed[1:] > 0)
         return Tracks(
             times_s=np.array([each.time_s for _, each in rows]),
             ids=np.array([number for number, _ in rows], np.int64),

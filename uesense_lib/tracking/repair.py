@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..records import Assumptions
 from ..records.basics import Floats
@@ -11,7 +10,10 @@ from .echoes import Echo, Pairs, density, echo_of, near, suits
 from .scans import Scan
 
 CELLS, REACH = 41, 3.0  # of a coarse grid's side, and its half width in bad reports' deviations
-COARSE_SIGHTINGS, MOST_SIGHTINGS, STARTS, STEPS = 6, 24, 10, 4
+COARSE_SIGHTINGS, MOST_SIGHTINGS, STEPS = 6, 24, 4
+GOOD_REPORT, BAD_REPORT, NO_DIRECT = range(3)
+STARTS = {BAD_REPORT: 10, NO_DIRECT: 2}
+MOVE, SAME, NEAR = 3.0, 12.0, 0.1
 HEARD = 0.8
 BLOCKED, BLOCKED_M = 0.1, 10.0  # the share of UEs with no direct path, and their usual bias
 TEMPER, WIDEN = 0.5, 1.5
@@ -27,7 +29,6 @@ class Place(NamedTuple):
     mean: Floats  # x, y, bias
     covariance: Floats
     prior_m: float  # the deviation that it gave the report
-    lead: float  # nats over staying, and over every other place
 
 
 def sightings(past: list[Moment], anchor: int, most: int) -> Moment | None:
@@ -68,44 +69,37 @@ def better_place(
     few, seen = sightings(past, anchor, COARSE_SIGHTINGS), sightings(past, anchor, MOST_SIGHTINGS)
     if few is None or seen is None:
         return None
-    bad_m = max(assumptions.bad_gps_error_m, 4 * deviation[0])
-    # Two things can be wrong: the place, or the zero of a UE that has no direct path.
-    wrong = np.array([[bad_m, bad_m, deviation[2]], [*deviation[:2], BLOCKED_M]])
-    shares = np.log([assumptions.bad_gps_share + 1e-9, BLOCKED])
+    bad_m, bad = max(assumptions.bad_gps_error_m, 4 * deviation[0]), assumptions.bad_gps_share
+    # The report is good; or it is bad; or it is good, but the UE has no direct path for a zero.
+    priors = np.array([deviation, [bad_m, bad_m, deviation[2]], [*deviation[:2], BLOCKED_M]])
+    shares = np.log(np.array([1 - bad, bad, BLOCKED]) + 1e-9)
     line = np.linspace(-REACH, REACH, CELLS)
-    moved = np.column_stack(
-        [*(each.ravel() for each in np.meshgrid(line, line)), np.zeros(CELLS**2)]
-    )
-    delayed = np.linspace(-REACH, 0, CELLS)[:, None] * [0, 0, 1]
-    starts, faults = [], []
-    for fault, steps in enumerate((moved[np.hypot(*moved.T[:2]) < REACH], delayed)):
-        cells = report + np.pad(steps * wrong[fault], ((0, 0), (0, 1)))
-        slack = (wrong[fault] * REACH / CELLS) ** 2 * np.eye(3) * 0.7
-        nats = _heard(cells, slack, few, target_z, assumptions)[0] - (steps**2).sum(axis=1) / 2
-        best = np.argsort(-nats)[: STARTS if fault == 0 else 2]
-        starts += list(cells[best])
-        faults += [fault] * len(best)
-    places, prior = np.array(starts), wrong[faults]
-    covariance = (prior * REACH / CELLS)[:, None] ** 2 * np.eye(3)
+    square = np.stack([*np.meshgrid(line, line), np.zeros((CELLS, CELLS))], axis=-1)
+    grids = {
+        BAD_REPORT: square[np.linalg.norm(square, axis=-1) < REACH],
+        NO_DIRECT: np.linspace(-REACH, 0, CELLS)[:, None] * [0, 0, 1],
+    }
+    slack = np.maximum(priors * REACH / CELLS, deviation)[:, None] ** 2 * np.eye(3)
+    starts, faults = [report, now, now], [GOOD_REPORT, BAD_REPORT, NO_DIRECT]
+    for fault, steps in grids.items():
+        cells = report + np.pad(steps * priors[fault], ((0, 0), (0, 1)))
+        nats = _heard(cells, slack[fault], few, target_z, assumptions)[0]
+        best = np.argsort((steps**2).sum(axis=1) / 2 - nats)[: STARTS[fault]]
+        starts, faults = [*starts, *cells[best]], faults + [fault] * len(best)
+    places, prior, covariance = np.array(starts), priors[faults], slack[faults]
     for _ in range(STEPS):
-        places, covariance = _stepped(
-            places, covariance, report, prior, seen, target_z, assumptions
-        )
-    nats = (
-        _heard(np.vstack([places, now]), np.zeros((3, 3)), seen, target_z, assumptions)[0] * TEMPER
-    )
-    stay, nats = max(nats[-1], 0), nats[:-1]
+        places, covariance = _stepped(places, covariance, report, prior, seen, target_z, assumptions)
+    # Laplace's approximation of each one's evidence.
+    nats = TEMPER * _heard(places, np.zeros((3, 3)), seen, target_z, assumptions)[0]
     nats += shares[faults] - (((places - report)[:, :3] / prior) ** 2).sum(axis=1) / 2
     nats += np.linalg.slogdet(covariance)[1] / 2 - np.log(prior).sum(axis=1)
     best = nats.argmax()
-    apart = (places - places[best])[:, :3]
-    is_rival = np.einsum("ni,ij,nj->n", apart, np.linalg.inv(covariance[best]), apart) > 16
-    return Place(
-        places[best, :3],
-        covariance[best],
-        prior[best, 0],
-        nats[best] - logsumexp([stay, *nats[is_rival]]),
-    )
+    apart = (np.vstack([places, now]) - places[best])[:, :3]
+    near_by = covariance[best] + np.diag(deviation**2) * NEAR
+    is_other = np.einsum("ni,ij,nj->n", apart, np.linalg.inv(near_by), apart) > SAME
+    if not is_other[-1] or nats[best] < nats[is_other[:-1]].max(initial=0) + MOVE:
+        return None
+    return Place(places[best, :3], covariance[best], prior[best, 0])
 
 
 def _heard(

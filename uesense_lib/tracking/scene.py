@@ -17,7 +17,7 @@ from .scans import Scan
 CONFIRMED, SUREST, DOUBT = 14.0, 30.0, 0.1
 NEW_VARIANCE = np.array([25.0, 25.0, 4.0, 4.0])
 GAIN, LOSS = 35.0, 40.0
-SUPPORT, NO_BS, IMAGE_AT, LEAD, IS_COPY, DRIFT = 0.0, -1.0, 0.0, 0.2, 3.0, 0.0
+SUPPORT, NO_BS, IMAGE_AT, LEAD, IS_COPY, DRIFT = 0.0, -1.0, 0.0, 0.2, 3.0, 0.5
 
 
 @dataclass(eq=False)
@@ -35,7 +35,9 @@ class Scene:
         self.anchors = anchors = Anchors(
             table, np.sqrt(np.median(scan.variance[:, 0])), assumptions
         )
-        self.state = Filter(anchors.reports, anchors.deviation**2, anchors.target_z)
+        variance = anchors.deviation**2
+        variance[1:, :2] = anchors.held[:, None]
+        self.state = Filter(anchors.reports, variance, anchors.target_z)
         self.tracks: list[Track] = []
 
     def hear(self, scan: Scan) -> None:
@@ -54,7 +56,9 @@ class Scene:
             copies = copies_of(
                 match, nats, support > SUPPORT, is_sure, scan, heard, self.assumptions
             )
-            self.anchors.learn(scan, self.state.targets[is_sure], match.ratio[is_sure])
+            if is_sure.any():
+                self.anchors.regrade(self.state)
+            self.anchors.learn(scan, self.anchors.settled(self.state).targets[is_sure], match.ratio[is_sure])
             claims = match.intensity + copies.density
             is_copy = copies.density.sum(axis=0) > IS_COPY * (
                 scan.clutter + match.intensity[is_sure].sum(axis=0)
@@ -83,23 +87,22 @@ class Scene:
         self.anchors.repair(self.state, scan.time_s)
 
     def _follow(self, which: Ints, scan: Scan, heard: Floats, doubt: Floats | None = None) -> Match:
-        state = self.state
-        echo, slopes = state.echoes(which, scan)
+        state, best = self.state, self.anchors.settled(self.state)
+        echo, slopes = best.echoes(which, scan)
         slopes = slopes.reshape(len(which), -1, len(state.mean))
-        spread = slopes @ state.covariance @ slopes.swapaxes(1, 2)
+        spread = slopes @ best.covariance @ slopes.swapaxes(1, 2)
         match = matched(echo, spread, scan, heard, self.assumptions, doubt)
         support = beyond_two(np.log(1 - heard + heard * match.ratio))
-        before = state.mean
         for k in np.flatnonzero(support > SUPPORT):
             used = match.variance[k].ravel() < UNUSED
             moves = np.full(len(state.mean), self.tracks[which[k]].is_confirmed)
             moves[state.of_targets(which[k])] = True
-            off = match.off[k].ravel() - slopes[k] @ (state.mean - before)
+            off = match.off[k].ravel() - slopes[k] @ (state.mean - best.mean)
             state.update(slopes[k, used], off[used], match.variance[k].ravel()[used], moves)
         return match
 
     def _start(self, scan: Scan, claims: Floats, is_copy: Floats, heard: Floats) -> None:
-        new, doubt, clutter = guesses(self.state, scan, claims, is_copy, heard, self.assumptions)
+        new, doubt, clutter = guesses(self.anchors.settled(self.state), scan, claims, is_copy, heard, self.assumptions)
         if not len(new):
             return
         which = len(self.tracks) + np.arange(len(new))
