@@ -17,8 +17,8 @@ HEARD = 0.85  # that a link lists a direct echo, unless the assumptions say
 LOOSE_M = 0.3  # the filter holds no UE tighter, in case GPS is worse than it claims
 BIAS = 0.7
 SURE, LEARN = 4.0, 0.3
-MEMORY_S, PATIENCE_S = 5.0, 1.5
-ROUNDS, HELD_M = 3, 1.0
+MEMORY_S, PATIENCE_S = 5.0, 3.0
+ROUNDS, HELD_M, CAUTION = 3, 1.0, 1.0
 
 
 class Anchors:
@@ -58,7 +58,7 @@ class Anchors:
     def repair(self, state: Filter, time_s: float) -> None:
         """Seek a better place for the UE that has waited longest. A doubted one waits less."""
         waited_s = np.minimum(time_s - self.searched_s, MEMORY_S) * np.where(
-            self.placed < SURE - 1, 4, 1
+            self.placed < SURE - 1, 8, 1
         )
         waited_s[0] = 0
         ue = int(waited_s.argmax())
@@ -92,7 +92,7 @@ class Anchors:
             spread, axes = np.linalg.eigh(np.einsum("mimj->mij", covariance.reshape(ues, 2, ues, 2)))
             alone = 1 / (1 / spread - 1 / self.variance[:, None]).clip(1e-6)
             away = np.einsum("mij,mi->mj", axes, (covariance @ pull).reshape(ues, 2)) * alone / spread
-            total = alone[:, None] + self.gps.variance[..., None]
+            total = CAUTION * alone[:, None] + self.gps.variance[..., None]
             nats = -(away[:, None] ** 2 / total + np.log(total)).sum(axis=-1) / 2
             joint = np.exp(nats - nats.max(axis=1, keepdims=True)) * self.gps.weights[:, None]
             each = joint.sum(axis=-1, keepdims=True) + 1e-300
