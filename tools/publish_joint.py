@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
-TABLES = ["rates", "quality", "empty", "ablation", "by_snr", "by_gps", "by_count"]
+TABLES = ["gap", "rivals", "ablation", "rates", "quality", "empty", "by_snr", "by_gps", "by_count"]
 FIGURES = ["scene", "ablation", "by_snr", "by_gps", "by_count"]
 
 
