@@ -65,7 +65,7 @@ def test_the_wheel_works_from_a_read_only_install(installed, tmp_path):
         ).decode()
 
     call(uesense, "init", work, cwd=tmp_path)
-    for pattern in ("notebooks/*.ipynb", "params/*.yaml"):
+    for pattern in ("notebooks/*.ipynb", "params/*.yaml", "docs/*.md", "docs/figures/*"):
         assert {p.name for p in work.glob(pattern)} == {p.name for p in ROOT.glob(pattern)}
     assert all(path.stat().st_mode & 0o200 for path in work.rglob("*"))
     samples = [path for path in ROOT.glob("uesense_lib/samples/**/*.*") if path.suffix != ".pyc"]

@@ -1,14 +1,17 @@
-"""Copy the notebooks and parameter files into a folder of your own. No file is overwritten."""
+"""Copy the notebooks, parameter files and docs into a folder of yours. Nothing is overwritten."""
 
 import argparse
 import os
+import re
 from pathlib import Path
 
 from ..files.atomic import replacing
 from ..records.basics import InputError
 from ..records.text import printable
 
-SHIPPED = {"notebooks": "*.ipynb", "params": "*.yaml"}
+SHIPPED = {"notebooks": "*.ipynb", "params": "*.yaml", "docs": "**/*.*"}
+# A link to a part of the project that is not copied. Only its text is kept.
+LINK_OUT = re.compile(rf"\[([^][]*)\]\(\.\./(?!(?:{'|'.join(SHIPPED)})\b)[^)]*\)".encode())
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +26,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{folder} is a file; name a folder")
     copied = 0
     for name, pattern in SHIPPED.items():
-        (folder / name).mkdir(parents=True, exist_ok=True)
         for source in sorted(shipped_folder(name).glob(pattern)):
-            copy, content = folder / name / source.name, source.read_bytes()
+            within = source.relative_to(shipped_folder(name))
+            if any(part.startswith(".") for part in within.parts):  # such as Jupyter's checkpoints
+                continue
+            copy, content = folder / name / within, source.read_bytes()
+            if source.suffix == ".md":
+                content = LINK_OUT.sub(rb"\1", content)
+            copy.parent.mkdir(parents=True, exist_ok=True)
             if not os.path.lexists(copy):
                 with replacing(copy) as file:  # contents only: an install may be read-only
                     file.write(content)
