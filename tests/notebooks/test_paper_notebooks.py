@@ -119,6 +119,12 @@ def test_another_scene_runs(stem, seed, scene_index):
     assert (run["scene"].bs != run_small(stem)["scene"].bs).all()
 
 
+def test_a_search_too_large_for_plain_python_is_left_to_the_library():
+    table = run_small(MANY, effective_ues=0, target_counts=[2, 7], trials=1)["table"]
+    assert table.targets[table.scheme == "This notebook"].tolist() == [2]
+    assert table.targets[table.scheme == "Library, amended"].tolist() == [2, 7]
+
+
 def test_the_subcarrier_spacing_sets_the_tap():
     run = run_small(SIGNAL, subcarrier_spacing_hz=30e3)
     assert "one tap is 3.028 m" in run["printed"]
