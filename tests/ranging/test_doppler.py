@@ -28,7 +28,7 @@ def path_m(receiver, times_s):
     return np.linalg.norm(places - BS, axis=-1) + np.linalg.norm(places - receiver, axis=-1)
 
 
-def record(times_s, echo=0.02, noise=0.01, seed=0):
+def record(times_s, echo=0.02, noise=0.01, seed=0, wall=(0.5, 3.3)):
     """A direct path and two walls, an echo 34 dB down, and a clock of its own at each UE."""
     rng = np.random.default_rng(seed)
     offsets_hz, links = SPACING_HZ * (ACROSS - SUBCARRIERS // 2), []
@@ -37,7 +37,7 @@ def record(times_s, echo=0.02, noise=0.01, seed=0):
         return np.exp(-2j * np.pi * np.multiply.outer(length_m, CARRIER_HZ + offsets_hz) / C)
 
     for receiver in [BS, *UES]:
-        still = [1, 0.5, 0.3] @ heard(np.linalg.norm(receiver) + np.array([0, 3.3, 31]))
+        still = [1, wall[0], 0.3] @ heard(np.linalg.norm(receiver) + np.array([0, wall[1], 31]))
         link = still + echo * heard(path_m(receiver, times_s))
         if receiver is not BS:
             late_m = rng.uniform(-9, 9) + times_s + rng.normal(0, 0.3, len(times_s))
@@ -116,6 +116,14 @@ def test_nothing_is_found_when_nobody_moves(fault, noise):
 
 def test_without_noise_no_sidelobe_is_an_echo():
     assert_just_the_walker(doppler_ranges(record(CLEAN.times_s, noise=0)), 12)
+
+
+@pytest.mark.parametrize("quarter_turns", range(4))
+def test_a_stronger_path_just_behind_the_direct_one_does_not_become_the_zero(quarter_turns):
+    cell_m = C / (SUBCARRIERS * SPACING_HZ)
+    behind_m = 0.7 * cell_m + quarter_turns / 4 * C / CARRIER_HZ
+    table, plain = (doppler_ranges(record(bursts_of(64), wall=(g, behind_m))) for g in (1.3, 0))
+    np.testing.assert_allclose(table.range_m, plain.range_m, atol=cell_m / 3)
 
 
 JITTER_S = np.random.default_rng(3).uniform(-4e-4, 4e-4, 192)
