@@ -22,9 +22,5 @@ __all__ = [
     "scheme_style",
     "use_style",
 ]
-<<<<<<< HEAD
 __all__ += ["doppler", "explorer", "joint_steps", "paper", "paper_steps", "profiles", "scene"]
-=======
-__all__ += ["explorer", "joint_steps", "paper", "paper_steps", "profiles", "scene"]
 __all__ += ["tracking_steps"]
->>>>>>> 7c94139 (wip)
