@@ -10,3 +10,4 @@ notebooks:
   - 07_joint_estimation
   - 08_your_own_data
   - 09_doppler
+  - 10_tracking

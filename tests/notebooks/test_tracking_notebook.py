@@ -9,7 +9,7 @@ SMALL = {"trials": 1, "wall_counts": [1], "walk_duration_s": 1.6}
 
 def false_rows(edits=()):
     sizes = SMALL | {"walk_duration_s": 3.0, "trials": 2}
-    results = run_notebook(STEM, edits, until="plot_rates", **sizes)["results"]
+    results = run_notebook(STEM, edits, until="plot_missed_and_false", **sizes)["results"]
     return results.set_index("scheme")["false"]
 
 
@@ -23,8 +23,8 @@ def test_an_edit_moves_the_notebooks_result_and_not_the_librarys():
     "values",
     [
         {"targets": 0, "strays": 0, "ineffective_ues": 0},
-        {"targets": 6, "walls": 4, "effective_ues": 2, "least_votes": 12, "walk_duration_s": 1},
-        {"missed_share": 1, "strays": 20, "least_votes": 1, "walk_duration_s": 1, "scene_index": 7},
+        {"targets": 6, "walls": 2, "effective_ues": 2, "least_votes": 12, "walk_duration_s": 1},
+        {"missed_share": 1, "strays": 8, "least_votes": 1, "walk_duration_s": 1, "scene_index": 7},
     ],
     ids=["silence", "crowd", "strays alone"],
 )
@@ -34,5 +34,5 @@ def test_the_ends_of_the_ranges_run(values):
 
 @pytest.mark.parametrize(("stem", "thing"), things_to_try(STEM))
 def test_a_thing_to_try_runs(stem, thing):
-    results = run_notebook(stem, until="plot_rates", **SMALL | thing)["results"]
+    results = run_notebook(stem, until="plot_missed_and_false", **SMALL | thing)["results"]
     assert not results["refused"].any()

@@ -4,15 +4,24 @@ from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from ..records import BS, Ranges
 from ..records.basics import Floats
 from ..simulate import Walk
 from . import scene
-from .style import WIDE
+from .style import WIDE, plain, styles_for
 
-__all__ = ["plot_detections", "plot_image", "plot_ue_votes", "plot_votes", "plot_walk"]
+__all__ = [
+    "plot_detections",
+    "plot_image",
+    "plot_missed_and_false",
+    "plot_ue_votes",
+    "plot_votes",
+    "plot_walk",
+]
 
 _FASTEST_MPS = 2.5  # the ends of the colour scale of rates
 
@@ -105,4 +114,21 @@ def plot_ue_votes(
         ax.set(title=title, xlabel="x (m)", aspect="equal")
     axes[0].set(ylabel="y (m)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def plot_missed_and_false(results: pd.DataFrame) -> Figure:
+    """Both rates against the walls, with intervals. The axes are linear, as many counts are 0."""
+    figure, axes = plt.subplots(1, 2, figsize=WIDE)
+    names = list(dict.fromkeys(results["scheme"]))
+    for ax, rate in zip(axes, ("missed", "false"), strict=True):
+        for number, (name, style) in enumerate(zip(names, styles_for(names), strict=True)):
+            rows = results[results["scheme"] == name].sort_values("walls")
+            x = rows["walls"] + 0.05 * (number - (len(names) - 1) / 2)  # keeps the bars apart
+            ax.vlines(x, rows[f"{rate}_low"], rows[f"{rate}_high"], style["color"], linewidth=0.7)
+            ax.plot(x, rows[f"{rate}_rate"], label=plain(name), clip_on=False, **style)
+        ax.set(xlabel="Walls", ylabel=f"{rate.capitalize()}, a person and burst", ylim=(0, None))
+        ax.set_xticks(results["walls"].unique())
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
