@@ -51,7 +51,7 @@ lab: $(INSTALLED)
 	$(BIN)/jupyter lab notebooks
 
 bench: kernels
-	@status=0; for script in $(filter-out %/traced.py %/walks.py %/measured.py,$(wildcard benchmarks/*.py)); do \
+	@status=0; for script in $(filter-out %/traced.py %/walks.py %/tracking.py %/measured.py,$(wildcard benchmarks/*.py)); do \
 		echo; echo "== $$script"; $(ONE_THREAD) $(BIN)/python $$script || status=1; \
 	done; \
 	if [ -n "$(SCENES)" ]; then \
@@ -61,6 +61,9 @@ bench: kernels
 	if [ -n "$(WALKS)" ]; then \
 		echo; echo "== benchmarks/walks.py"; \
 		$(ONE_THREAD) $(BIN)/python benchmarks/walks.py "$(WALKS)" || status=1; \
+		echo; echo "== benchmarks/tracking.py"; \
+		$(ONE_THREAD) $(BIN)/python benchmarks/tracking.py "$(WALKS)" \
+			$(if $(MEASURED),--measured "$(MEASURED)") || status=1; \
 	fi; \
 	if [ -n "$(MEASURED)" ]; then \
 		echo; echo "== benchmarks/measured.py"; \

@@ -1,0 +1,1 @@
+"""The parts of benchmarks/tracking.py. Only `peer` needs Stone Soup."""
