@@ -13,12 +13,12 @@ from .kalman import Filter
 from .repair import Moment, better_place
 from .scans import Scan
 
-HEARD = 0.85  # that a link lists a direct echo, unless the assumptions say
+HEARD = 0.8  # that a link lists a direct echo, unless the assumptions say
 LOOSE_M = 0.3  # the filter holds no UE tighter, in case GPS is worse than it claims
 BIAS = 0.7
 SURE, LEARN = 4.0, 0.3
 MEMORY_S, PATIENCE_S = 5.0, 3.0
-ROUNDS, HELD_M, CAUTION = 3, 1.0, 1.0
+ROUNDS, HELD_M, CAUTION = 3, 1.0, 2.0
 
 
 class Anchors:

@@ -9,7 +9,8 @@ from .echoes import beyond_two, density, echo_of, near, suits
 from .kalman import Filter
 from .scans import Scan
 
-MOST_CIRCLES, MOST_PARTNERS = 8, 60
+MOST_CIRCLES, MOST_PARTNERS = 12, 64
+FREE = 3.0
 SLACK = 3.0  # a guess from two rows errs more than one row does
 WORTH_TRYING, NEAR = 0.0, 5.0
 
@@ -29,7 +30,8 @@ def guesses(
     """
     of_bs = scan.anchor[scan.link] == 0
     circles = np.flatnonzero(of_bs & ~is_copy & (scan.measured[:, 0] > abs(state.target_z)))
-    partners = np.flatnonzero(~of_bs & ~is_copy & (heard[scan.link] > 0.2))
+    is_free = claims.sum(axis=0) < FREE * scan.clutter
+    partners = np.flatnonzero(~of_bs & is_free & (heard[scan.link] > 0.2))
     partners = partners[np.argsort(partners - scan.first_row[scan.link[partners]], kind="stable")]
     circles = circles[:MOST_CIRCLES]
     circle, targets = _crossings(state, scan, circles, partners[:MOST_PARTNERS])

@@ -14,6 +14,7 @@ from .smoothing import Estimate, smoothed
 COAST_S = 0.45  # a track that is not heard is still reported for this long
 STILL_MPS, PAUSE_S = 0.5, 4.0  # and one that was slower than this, for that long
 SAME_M, SAME_MPS = 1.5, 0.4
+SHOWN = 0.0
 SPREAD, FLOOR = 1.5, 0.5
 
 
@@ -49,8 +50,9 @@ class Follower:
         if self.remembers:
             self.times_s.append(time_s)
         shown = []
+        doubted = [each for track, each in self.following.items() if track.heard_s == time_s and track.evidence < SHOWN]
         for each in [*self.following.values(), *self.lost]:
-            if each.id is not None:
+            if each.id is not None and each not in doubted:
                 last = each.life[-1]
                 if time_s - last.time_s < COAST_S + self.rounds.lasts_s:
                     shown.append((each.id, last.at(time_s, self.assumptions.agility_mps)))

@@ -18,9 +18,10 @@ from .echoes import Pairs, density, near
 from .matching import Match
 from .scans import Scan
 
-COPY_HEARD = 0.6  # that a UE lists a copy, if it lists the echo
+COPY_HEARD = 0.45  # that a UE lists a copy, if it lists the echo
 LAG_ODDS = -5.0  # nats, before the vote, that a BS row is a copy of a given track
-MARGIN = 8.0
+MARGIN = 14.0
+HIDDEN_ODDS, FAINT, BOUNCE_DB, FAINT_CAP = -7.0, 0.8, 6.0, 4.0
 WIDEN = 1.5
 TRAILING_MPS = 0.1  # how much the rate of a bounce off the ground differs
 
@@ -62,6 +63,15 @@ def copies_of(
     of_other = np.where(is_own[:, bs_row] & is_late, np.maximum(unshared, instead), -np.inf)
     image = of_other.max(axis=1, initial=-np.inf)
     np.maximum.at(image, parent[~is_late], unshared[~is_late])
+    # Every bounce costs strength. That alone tells the image of a target that the BS cannot see,
+    # if the UEs hear something stronger and earlier that no track accounts for.
+    is_known = ~np.isnan(match.faint_db)
+    faint_db = np.nansum(match.faint_db, axis=1) / (is_known.sum(axis=1) + 0.5)
+    is_loose = match.intensity[is_sure].sum(axis=0) < scan.clutter
+    outshines = (behind[..., 0] < 0) & (scan.level_db > scan.level_db[match.row][:, scan.link])
+    is_outshone = (scan.by_link(outshines & is_loose, np.logical_or) & is_known).sum(axis=1) > is_known.sum(axis=1) / 2
+    image = np.where(is_outshone, np.maximum(image, HIDDEN_ODDS), image)
+    image += (FAINT * (faint_db - BOUNCE_DB / 2)).clip(-FAINT_CAP, FAINT_CAP + 3 * is_outshone)
 
     found = _trailing(behind, assumptions)
     sure = np.where(is_late, odds(scan.clutter + match.intensity[is_sure].sum(axis=0)), -np.inf)

@@ -17,7 +17,7 @@ from .scans import Scan
 CONFIRMED, SUREST, DOUBT = 14.0, 30.0, 0.1
 NEW_VARIANCE = np.array([25.0, 25.0, 4.0, 4.0])
 GAIN, LOSS = 35.0, 40.0
-SUPPORT, NO_BS, IMAGE_AT, LEAD, IS_COPY, DRIFT = 0.0, -1.0, 0.0, 0.2, 3.0, 0.5
+SUPPORT, NO_BS, IMAGE_AT, LEAD, IS_COPY, DRIFT = 0.0, -2.0, -2.0, 0.2, 3.0, 0.5
 
 
 @dataclass(eq=False)
