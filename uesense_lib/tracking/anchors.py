@@ -106,12 +106,15 @@ class Anchors:
     def settled(self, state: Filter) -> Filter:
         """A copy of the filter in which each report has the weight that it deserves."""
         echoes, pull, states = self._of_echoes(state)
-        known, covariance = state.block(states), np.linalg.inv(echoes + np.diag(np.repeat(1 / self.variance, 2)))
-        follow = np.linalg.solve(known, state.covariance[states]).T
+        covariance = np.linalg.inv(echoes + np.diag(np.repeat(1 / self.variance, 2)))
+        follow = np.linalg.solve(state.block(states), state.covariance[states]).T
+        rest = state.covariance - follow @ state.covariance[states]
+        turn = state.turn()  # if the UEs turn, everything turns with them
+        follow += np.outer(turn - follow @ turn[states], turn[states]) / (turn[states] @ turn[states] + 1e-9)
         step = covariance @ pull + self.reports[1:, :2].ravel() - state.mean[states]
         result = copy(state)
         result.mean = state.mean + follow @ step
-        result.covariance = state.covariance + follow @ (covariance - known) @ follow.T
+        result.covariance = rest + follow @ covariance @ follow.T
         return result
 
     def _of_echoes(self, state: Filter) -> tuple[Floats, Floats, Ints]:
@@ -121,4 +124,10 @@ class Anchors:
         pull = information @ (state.mean[states] - self.reports[1:, :2].ravel())
         values, vectors = np.linalg.eigh(information - np.diag(np.repeat(1 / self.held, 2)))
         vectors = vectors[:, values > 0]
-        return (vectors * values[values > 0]) @ vectors.T, vectors @ (vectors.T @ pull), states
+        echoes, pull = (vectors * values[values > 0]) @ vectors.T, vectors @ (vectors.T @ pull)
+        # No echo changes if the whole scene turns about the BS. An extended filter comes to think
+        # otherwise as its estimate moves, so what it claims to know of the angle is taken out.
+        turn = state.turn()[states]
+        claim = echoes @ turn
+        share = claim / (claim @ turn + 1e-9)
+        return echoes - np.outer(share, claim), pull - share * (pull @ turn), states

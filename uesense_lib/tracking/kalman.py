@@ -49,10 +49,7 @@ class Filter:
         states = self.of_anchors(np.array(anchor))
         self.covariance[states] = self.covariance[:, states] = 0
         self.covariance[np.ix_(states, states)] = covariance
-        self.mean[states] = 0
-        step = np.zeros(len(self.mean))
-        step[states] = mean
-        self._shift(step)
+        self.mean[states] = mean
 
     def advance(self, step_s: float, agility: float) -> None:
         move, noise = motion(step_s, agility)
@@ -79,26 +76,12 @@ class Filter:
         gain = np.linalg.solve(shared @ slopes.T + np.diag(variance), shared).T * moves[:, None]
         rest = np.eye(len(self.mean)) - gain @ slopes
         self.covariance = rest @ self.covariance @ rest.T + (gain * variance) @ gain.T
-        self._shift(gain @ off)
+        self.mean = self.mean + gain @ off
 
-    def _shift(self, step: Floats) -> None:
-        """Move the mean, and turn the doubt about the scene's angle with it.
-
-        No echo changes if the whole scene turns about the BS. A plain extended filter forgets that
-        as its estimate moves, and grows sure of an angle that only the UEs' reports can give.
-        """
-        angle = self._turned(self.mean)
-        angle[self.first :] = 0
-        angle /= angle @ angle + 1e-9
-        turn = self._turned(step)
-        with_angle = self.covariance @ angle
-        half = np.outer(turn, with_angle + turn * (angle @ with_angle) / 2)
-        self.mean, self.covariance = self.mean + step, self.covariance + half + half.T
-
-    def _turned(self, state: Floats) -> Floats:
-        """How a state changes for each radian that the scene turns: (x, y) to (-y, x)."""
-        anchors = state[: self.first].reshape(-1, 3)[:, [1, 0, 2]] * [-1, 1, 0]
-        return np.append(anchors, state[self.first :].reshape(-1, 2)[:, ::-1] * [-1, 1])
+    def turn(self) -> Floats:
+        """How the state changes for each radian that the scene turns about the BS."""
+        anchors = self.anchors[:, [1, 0, 2]] * [-1, 1, 0]
+        return np.append(anchors, self.targets.reshape(-1, 2)[:, ::-1] * [-1, 1])
 
 
 def motion(step_s: float, agility: float) -> tuple[Floats, Floats]:
