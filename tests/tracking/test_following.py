@@ -74,7 +74,9 @@ def test_anchors_may_report_at_different_instants_and_be_fed_in_parts(walk):
     whole, tracker = ues.track(table), ues.Tracker()
     assert_followed(walk, whole)
     # The cut is in the middle of a round, so this also shows that no row uses later data.
-    parts = [tracker.update(only(table, keep)) for keep in (table.time_s < 2.16, table.time_s > 2.16)]
+    parts = [
+        tracker.update(only(table, keep)) for keep in (table.time_s < 2.16, table.time_s > 2.16)
+    ]
     assert_same_rows(parts, whole)
 
 
@@ -113,7 +115,9 @@ def test_unix_times_and_a_far_origin_change_nothing(walk):
 
 def test_a_ue_may_go_silent_and_another_appear_late(walk):
     table = walk.detections
-    is_lost = ((table.anchor == 0) & (table.time_s > 2)) | ((table.anchor == 1) & (table.time_s < 3))
+    is_lost = ((table.anchor == 0) & (table.time_s > 2)) | (
+        (table.anchor == 1) & (table.time_s < 3)
+    )
     assert_followed(walk, ues.track(only(table, ~is_lost)))
 
 
@@ -149,9 +153,9 @@ def test_one_who_enters_after_another_left_gets_a_new_id():
 def test_one_walker_repairs_a_report_that_is_metres_off():
     walk = scripted([(0, 9, 12), (5, 14, 16)], effective_ues=6, ineffective_ues=0)
     reported = walk.detections.ue_positions.copy()
-    reported[3] += (-9, 6)
+    reported[2] += (-9, 6)
     tracks = ues.track(replace(walk.detections, ue_positions=reported))
-    assert tracks.ue_trusted.tolist() == [True, True, True, False, True, True]
+    assert tracks.ue_trusted.tolist() == [True, True, False, True, True, True]
     assert np.linalg.norm(tracks.ue_positions - ANCHORS[1:], axis=1).max() < 0.5
 
 

@@ -57,7 +57,7 @@ def test_leaving_a_link_out_is_conditioning_on_the_rest():
 
 def test_a_track_that_may_not_move_the_anchors_leaves_them_as_they_were():
     rng = np.random.default_rng(0)
-    state = Filter(rng.normal(size=(2, 4)), np.ones((2, 3)), 0.0)
+    state = Filter(rng.normal(size=(2, 4)), np.ones((2, 3)), np.zeros((2, 3)), 0.0)
     state.add(np.ones((1, 4)), np.full(4, 4.0))
     before, slopes = state.mean.copy(), rng.normal(size=(5, 10))
     state.update(slopes, rng.normal(size=5), np.full(5, 0.1), moves=np.arange(10) >= 6)

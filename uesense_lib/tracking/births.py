@@ -5,14 +5,14 @@ import numpy as np
 from ..records import Assumptions
 from ..records.basics import Bools, Floats, Ints
 from ..records.measurement import EXCESS, OWN
-from .echoes import beyond_two, density, echo_of, near, suits
+from .echoes import beyond_two, density, echo_of, link_nats, near, suits
 from .kalman import Filter
 from .scans import Scan
 
-MOST_CIRCLES, MOST_PARTNERS = 12, 64
-FREE = 3.0
+MOST_CIRCLES, MOST_PARTNERS = 12, 64  # the nearest rows, since a direct echo precedes its copies
+FREE = 3.0  # a row is free until the tracks claim it at these odds
 SLACK = 3.0  # a guess from two rows errs more than one row does
-WORTH_TRYING, NEAR = 0.0, 5.0
+APART = 5.0  # deviations; a guess nearer than that to a track is that track
 
 
 def guesses(
@@ -48,12 +48,12 @@ def guesses(
     ratios = density(pairs.off, scan.variance[pairs.row] + pairs.doubt)
     ratios *= suits(scan.level_db[pairs.row], echo.loss_db[pairs.guess, pairs.link], assumptions)
     ratio = pairs.by_link(ratios / clutter[circle[pairs.guess], pairs.row])
-    votes = beyond_two(np.log(1 - heard + heard * ratio))
+    votes = beyond_two(link_nats(ratio, heard))
     order = np.argsort(-votes, kind="stable")
     best = order[np.sort(np.unique(circle[order], return_index=True)[1])]
     apart = np.linalg.norm(targets[best, None, :2] - state.targets[:, :2], axis=-1)
-    near_m = NEAR * np.sqrt(np.median(doubt[best, :, 0], axis=1))
-    best = best[(votes[best] > WORTH_TRYING) & (apart > near_m[:, None]).all(axis=1)]
+    near_m = APART * np.sqrt(np.median(doubt[best, :, 0], axis=1))
+    best = best[(votes[best] > 0) & (apart > near_m[:, None]).all(axis=1)]
     return targets[best], doubt[best], clutter[circle[best]]
 
 

@@ -69,13 +69,18 @@ def suits(level_db: Floats, loss_db: Floats, assumptions: Assumptions) -> Floats
     return np.where(np.isnan(off), 1, ODD_LEVEL + (1 - ODD_LEVEL) * ratio)
 
 
-def beyond_two(link_nats: Floats) -> Floats:
-    """A target's evidence. Any two links agree on some place, so its best two prove nothing."""
-    ranked = np.sort(link_nats, axis=-1)
+def link_nats(ratio: Floats, heard: Floats) -> Floats:
+    """Each link's evidence for a target: its echo is missed, or is one of the rows."""
+    return np.log(1 - heard + heard * ratio)
+
+
+def beyond_two(nats: Floats) -> Floats:
+    """A target's support. Any two links agree on some place, so its best two prove nothing."""
+    ranked = np.sort(nats, axis=-1)
     return np.asarray(ranked.sum(axis=-1) - ranked[..., -2:].clip(0).sum(axis=-1))
 
 
-class Pairs(NamedTuple):
+class Gated(NamedTuple):
     """Each of N × L predictions with each row that is near it: P pairs, far fewer than N × R."""
 
     shape: tuple[int, ...]  # (N, L)
@@ -91,7 +96,7 @@ class Pairs(NamedTuple):
         return np.bincount(flat, of_pairs, math.prod(self.shape)).reshape(self.shape)
 
 
-def near(scan: Scan, expected: Floats, doubt: Floats) -> Pairs:
+def near(scan: Scan, expected: Floats, doubt: Floats) -> Gated:
     """The rows within the gate of each prediction (N, L, 2), found by bisection."""
     reach = GATE * np.sqrt(doubt[..., 0] + scan.by_link(scan.variance[:, 0], np.maximum))
     # Complex numbers sort by their real part first: here, the link.
@@ -104,4 +109,4 @@ def near(scan: Scan, expected: Floats, doubt: Floats) -> Pairs:
     row = np.arange(len(flat)) + (high - np.cumsum(high - low))[flat]
     guess, link = np.divmod(flat, len(links))
     off = scan.measured[row] - expected[guess, link]
-    return Pairs(reach.shape, guess, link, row, off, doubt[guess, link])
+    return Gated(reach.shape, guess, link, row, off, doubt[guess, link])

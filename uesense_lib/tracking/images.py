@@ -6,79 +6,77 @@ and d further off (both ways by the wall: the mirror image). So each BS row prop
 each track, and the UEs vote.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import expit
 
 from ..records import Assumptions
 from ..records.basics import Bools, Floats, Ints
 from ..records.measurement import OWN
-from .echoes import Pairs, density, near
+from .echoes import Gated, beyond_two, density, link_nats, near
 from .matching import Match
 from .scans import Scan
 
 COPY_HEARD = 0.45  # that a UE lists a copy, if it lists the echo
-LAG_ODDS = -5.0  # nats, before the vote, that a BS row is a copy of a given track
-MARGIN = 14.0
-HIDDEN_ODDS, FAINT, BOUNCE_DB, FAINT_CAP = -7.0, 0.8, 6.0, 4.0
-WIDEN = 1.5
+LAG_ODDS = -2.0  # nats, before the vote, that a BS row is a copy of a given track
+CLAIM = 3.0  # nats more that are asked before rows are set aside as copies
+MARGIN = 14.0  # nats; a track's four free numbers fit the same rows better than a lag's two
+WIDEN = 1.5  # a copy's variance: it is likelier than an echo to merge with another
 TRAILING_MPS = 0.1  # how much the rate of a bounce off the ground differs
+HIDDEN_ODDS = -4.0  # that a track which is outshone is the image of one that is not tracked
+FAINT_DB, NATS_A_DB, MOST_FOR_FAINT = 3.0, 0.8, 4.0  # the first is half a bounce's loss
 
 
-class Copies(NamedTuple):
-    density: Floats  # (K, R) of each track's copies at each row
-    image: Floats  # (K,) the log odds that the track is itself a copy
+def reflections_of(
+    match: Match, nats: Floats, is_sure: Bools, scan: Scan, heard: Floats, assumptions: Assumptions
+) -> tuple[Floats, Floats]:
+    """The density of the sure tracks' copies (K, R), and the log odds (K,) that each is an image.
 
-
-def copies_of(
-    match: Match,
-    nats: Floats,
-    is_parent: Bools,
-    is_sure: Bools,
-    scan: Scan,
-    heard: Floats,
-    assumptions: Assumptions,
-) -> Copies:
-    """`nats` (K, L) is each link's evidence for each track. Only parents are asked for copies."""
+    `nats` (K, L) is each link's evidence for each track.
+    """
     behind = scan.measured - match.expected[:, scan.link]
     is_own = (match.row[:, scan.link] == np.arange(len(scan.link))) & match.is_taken[:, scan.link]
-    parent, bs_row = np.nonzero(is_parent[:, None] & (scan.anchor[scan.link] == 0) & ~is_own)
-    times = np.repeat([1, 2], len(parent))[:, None]
-    parent, bs_row = np.tile(parent, 2), np.tile(bs_row, 2)
+    is_parent, of_bs = beyond_two(nats) > 0, scan.anchor[scan.link] == 0
+    parent, bs_row = np.tile(np.nonzero(is_parent[:, None] & of_bs & ~is_own), 2)
+    times = np.repeat([1, 2], len(parent) // 2)[:, None]
     lag = times * behind[parent, bs_row]
     lag_doubt = times**2 * (WIDEN * scan.variance[bs_row] + match.doubt[parent, 0])
-    heard = COPY_HEARD * heard * (scan.kind != OWN)
+    heard, is_late = COPY_HEARD * heard * (scan.kind != OWN), lag[:, 0] > 0
     pairs, fits, prior = _fitted(match, parent, lag, lag_doubt, is_own, scan, heard)
 
-    def odds(clutter: Floats) -> Floats:
-        ratio = pairs.by_link(fits / clutter[pairs.row])
-        return np.asarray(prior + np.log(1 - heard + heard * ratio).sum(axis=1))
+    def vote(rivals: Floats) -> Floats:
+        ratio = pairs.by_link(fits / (scan.clutter + rivals.sum(axis=0))[pairs.row])
+        return np.asarray(prior + link_nats(ratio, heard).sum(axis=1))
 
-    unshared, shared = odds(scan.clutter + match.intensity.sum(axis=0)), odds(scan.clutter)
-    is_late = lag[:, 0] > 0
-    # A track is an image if a shorter way to it is heard, or if its BS echo is another's copy.
-    # Where the copy is made of that track's own rows, it must explain them nearly as well.
-    instead = np.minimum(shared, shared - nats[:, 1:].sum(axis=1)[:, None] + MARGIN)
-    of_other = np.where(is_own[:, bs_row] & is_late, np.maximum(unshared, instead), -np.inf)
-    image = of_other.max(axis=1, initial=-np.inf)
+    # A track is an image if its BS echo is another's copy, or if a shorter way to it is heard.
+    # Where that copy is made of the track's own rows, it must explain them nearly as well.
+    unshared, shared = vote(match.intensity), vote(match.intensity[:0])
+    instead = np.minimum(shared, shared + MARGIN - nats[:, 1:].sum(axis=1)[:, None])
+    as_copy = np.where(is_own[:, bs_row] & is_late, np.maximum(unshared, instead), -np.inf)
+    image = as_copy.max(axis=1, initial=-np.inf)
     np.maximum.at(image, parent[~is_late], unshared[~is_late])
-    # Every bounce costs strength. That alone tells the image of a target that the BS cannot see,
-    # if the UEs hear something stronger and earlier that no track accounts for.
+
+    found = _trailing(behind, assumptions)
+    odds = np.where(is_late, vote(match.intensity[is_sure]) - CLAIM, -np.inf)
+    of_pairs = expit(odds)[pairs.guess] * heard[pairs.link] * fits
+    np.add.at(found, (parent[pairs.guess], pairs.row), of_pairs)
+    np.add.at(found, (parent, bs_row), scan.clutter[bs_row] * np.exp(odds.clip(None, 5)))
+    return found * is_sure[:, None], _by_strength(image, match, behind, is_sure, scan)
+
+
+def _by_strength(image: Floats, match: Match, behind: Floats, is_sure: Bools, scan: Scan) -> Floats:
+    """Every bounce costs strength, so a faint track is a likelier image.
+
+    Only that tells the image of a person whom the BS cannot see. It does so if most UEs hear
+    something earlier and stronger, which no track accounts for.
+    """
     is_known = ~np.isnan(match.faint_db)
     faint_db = np.nansum(match.faint_db, axis=1) / (is_known.sum(axis=1) + 0.5)
     is_loose = match.intensity[is_sure].sum(axis=0) < scan.clutter
     outshines = (behind[..., 0] < 0) & (scan.level_db > scan.level_db[match.row][:, scan.link])
-    is_outshone = (scan.by_link(outshines & is_loose, np.logical_or) & is_known).sum(axis=1) > is_known.sum(axis=1) / 2
-    image = np.where(is_outshone, np.maximum(image, HIDDEN_ODDS), image)
-    image += (FAINT * (faint_db - BOUNCE_DB / 2)).clip(-FAINT_CAP, FAINT_CAP + 3 * is_outshone)
-
-    found = _trailing(behind, assumptions)
-    sure = np.where(is_late, odds(scan.clutter + match.intensity[is_sure].sum(axis=0)), -np.inf)
-    weights = expit(sure)[pairs.guess] * heard[pairs.link] * fits
-    np.add.at(found, (parent[pairs.guess], pairs.row), weights)
-    np.add.at(found, (parent, bs_row), scan.clutter[bs_row] * np.exp(sure.clip(None, 5)))
-    return Copies(found * is_sure[:, None], image)
+    links = (scan.by_link(outshines & is_loose, np.logical_or) & is_known).sum(axis=1)
+    nats = NATS_A_DB * (faint_db - FAINT_DB)
+    hidden = np.where(2 * links > is_known.sum(axis=1), HIDDEN_ODDS + nats, -np.inf)
+    return np.maximum(image + nats.clip(-MOST_FOR_FAINT, MOST_FOR_FAINT), hidden)
 
 
 def _fitted(
@@ -89,7 +87,7 @@ def _fitted(
     is_own: Bools,
     scan: Scan,
     heard: Floats,
-) -> tuple[Pairs, Floats, Floats]:
+) -> tuple[Gated, Floats, Floats]:
     """The rows near each copy, their densities, and each lag's log odds before the vote.
 
     The UEs know a lag better than the BS row that proposed it, so it is fitted to them once.

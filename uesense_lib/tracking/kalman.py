@@ -14,7 +14,9 @@ class Filter:
     The BS is anchor 0, at the origin. A bias is what all of an anchor's ranges are off by.
     """
 
-    def __init__(self, anchors: Floats, variance: Floats, target_z: float) -> None:
+    def __init__(self, anchors: Floats, variance: Floats, drift: Floats, target_z: float) -> None:
+        """`anchors` is (A, 4) with z last. `drift` (A, 3) is what `variance` gains in a second."""
+        self.drift = drift.ravel()
         self.heights, self.target_z = anchors[:, 3], target_z
         self.mean, self.covariance = anchors[:, :3].flatten(), np.diag(variance.ravel())
         self.first = len(self.mean)
@@ -45,7 +47,7 @@ class Filter:
         self.mean, self.covariance = self.mean[states], self.block(states)
 
     def restart(self, anchor: int, mean: Floats, covariance: Floats) -> None:
-        """Forget where an anchor was, and take this place among the others instead."""
+        """Forget where an anchor was, and take this instead."""
         states = self.of_anchors(np.array(anchor))
         self.covariance[states] = self.covariance[:, states] = 0
         self.covariance[np.ix_(states, states)] = covariance
@@ -56,7 +58,7 @@ class Filter:
         count = len(self.targets)
         move = block_diag(np.eye(self.first), np.kron(np.eye(count), move))
         self.mean, self.covariance = move @ self.mean, move @ self.covariance @ move.T
-        self.covariance[self.first :, self.first :] += np.kron(np.eye(count), noise)
+        self.covariance += block_diag(np.diag(self.drift * step_s), np.kron(np.eye(count), noise))
 
     def echoes(self, targets: Ints, scan: Scan) -> tuple[Echo, Floats]:
         """The direct echoes (K, L), and their derivatives by the whole state (K, L, 2, D)."""

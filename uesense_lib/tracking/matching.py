@@ -9,7 +9,7 @@ from ..records.basics import Bools, Floats, Ints
 from .echoes import Echo, density, suits
 from .scans import Scan
 
-ROUNDS, PERSIST = 3, 1.3
+ROUNDS = 3
 UNUSED = 1e4  # the variance of a link that offers no row
 
 
@@ -59,7 +59,7 @@ def matched(
         # Student's t is a Gaussian that widens with the residual.
         own = scan.variance[row]
         missed_by = (scan.measured[row] - expected) ** 2 * own / (own + doubt)
-        variance = (3 * own + missed_by) / 4 / np.maximum(share, 1e-9)[..., None] * PERSIST
+        variance = (own + missed_by / 3) / np.maximum(share, 1e-9)[..., None]
         off = scan.measured[row] - echo.expected
         is_used = is_taken[..., None] & ~np.isnan(off)
         off, variance = np.where(is_used, off, 0), np.where(is_used, variance, UNUSED)

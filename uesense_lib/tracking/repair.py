@@ -6,17 +6,19 @@ import numpy as np
 
 from ..records import Assumptions
 from ..records.basics import Floats
-from .echoes import Echo, Pairs, density, echo_of, near, suits
+from .echoes import Echo, Gated, density, echo_of, near, suits
 from .scans import Scan
 
-CELLS, REACH = 41, 3.0  # of a coarse grid's side, and its half width in bad reports' deviations
-COARSE_SIGHTINGS, MOST_SIGHTINGS, STEPS = 6, 24, 4
+CELLS, REACH = 41, 3.0  # of a coarse grid's side, and its half width in the prior's deviations
+FEWEST_SIGHTINGS, COARSE_SIGHTINGS, MOST_SIGHTINGS = 3, 6, 24
 GOOD_REPORT, BAD_REPORT, NO_DIRECT = range(3)
-STARTS = {BAD_REPORT: 10, NO_DIRECT: 2}
-MOVE, SAME, NEAR = 3.0, 12.0, 0.1
-HEARD = 0.8
+STARTS, STEPS = {BAD_REPORT: 10, NO_DIRECT: 2}, 4  # the best cells of each grid are fitted
 BLOCKED, BLOCKED_M = 0.1, 10.0  # the share of UEs with no direct path, and their usual bias
-TEMPER, WIDEN = 0.5, 1.5
+HEARD = 0.8
+TEMPER = 0.5  # one sighting much repeats another, so each counts for this
+WIDEN = 1.5  # a row's variance, for the track's own error
+LEAD = 3.0  # nats over every other place, and over no place, before a UE is moved
+SAME, ANYWAY = 12.0, 0.1  # a chi-squared; and a share of a report's variance that is no move
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 
 
@@ -39,7 +41,7 @@ def sightings(past: list[Moment], anchor: int, most: int) -> Moment | None:
         for link in np.flatnonzero(scan.anchor == anchor)
         for target in targets
     ]
-    if len(every) < 3:
+    if len(every) < FEWEST_SIGHTINGS:
         return None
     links, rows, targets = [], [], []
     for number, each in enumerate(np.argsort(np.arange(len(every)) * GOLDEN % 1)[:most]):
@@ -88,23 +90,25 @@ def better_place(
         starts, faults = [*starts, *cells[best]], faults + [fault] * len(best)
     places, prior, covariance = np.array(starts), priors[faults], slack[faults]
     for _ in range(STEPS):
-        places, covariance = _stepped(places, covariance, report, prior, seen, target_z, assumptions)
+        places, covariance = _stepped(
+            places, covariance, report, prior, seen, target_z, assumptions
+        )
     # Laplace's approximation of each one's evidence.
     nats = TEMPER * _heard(places, np.zeros((3, 3)), seen, target_z, assumptions)[0]
     nats += shares[faults] - (((places - report)[:, :3] / prior) ** 2).sum(axis=1) / 2
     nats += np.linalg.slogdet(covariance)[1] / 2 - np.log(prior).sum(axis=1)
     best = nats.argmax()
     apart = (np.vstack([places, now]) - places[best])[:, :3]
-    near_by = covariance[best] + np.diag(deviation**2) * NEAR
+    near_by = covariance[best] + np.diag(deviation**2) * ANYWAY
     is_other = np.einsum("ni,ij,nj->n", apart, np.linalg.inv(near_by), apart) > SAME
-    if not is_other[-1] or nats[best] < nats[is_other[:-1]].max(initial=0) + MOVE:
+    if not is_other[-1] or nats[best] < nats[is_other[:-1]].max(initial=0) + LEAD:
         return None
     return Place(places[best, :3], covariance[best], prior[best, 0])
 
 
 def _heard(
     places: Floats, covariance: Floats, seen: Moment, target_z: float, assumptions: Assumptions
-) -> tuple[Floats, Pairs, Floats, Echo]:
+) -> tuple[Floats, Gated, Floats, Echo]:
     """Each place's log likelihood ratio, the rows near its echoes, their chances, the echoes."""
     scan = seen.scan
     echo = echo_of(scan.kind, seen.targets, places[:, None], target_z, scan.age_s)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .follower import Follower
 
 Data = Recording | Ranges
+TOO_FEW_UES = "a track needs the echoes of the BS and of at least two UEs, and fewer were heard"
 
 
 def track(data: Data, *, smooth: bool = False, assumptions: Assumptions | None = None) -> Tracks:
@@ -32,6 +33,7 @@ def track(data: Data, *, smooth: bool = False, assumptions: Assumptions | None =
         raise InputError(NO_BURST)
     if not len(tracks.ids):
         tracks.warnings[:0] = tracker._watch.why_nobody()
+        tracks.warnings.extend([TOO_FEW_UES] * (_heard_ues(data) < 2))
     if not smooth or tracker._follower is None:
         return tracks
     return tracker._follower.tracks(tracker._follower.smoothed_rows(), tracks.warnings)
@@ -68,7 +70,7 @@ class Tracker:
             )
         if self._follower is None:
             self._follower = Follower(_site(part), self.assumptions, self._remembers)
-        _check_same_site(_site(part), self._follower.table)
+        _check_same_site(_site(part), self._follower.site)
         self._watch.check(part)
         rows, warnings = [], dict.fromkeys(part.warnings)
         with working_on("following the targets"):
@@ -110,6 +112,12 @@ def _whole_table(table: Ranges) -> Ranges:
             "single instant. If the times were rounded, as single precision does, store them whole"
         )
     return with_rates_mended(table)
+
+
+def _heard_ues(data: Data) -> int:
+    if isinstance(data, Recording) or not len(data.anchor):
+        return len(data.ue_positions)
+    return len(np.unique(data.anchor[data.anchor >= 0]))
 
 
 def _site(part: Data) -> Ranges:
