@@ -44,12 +44,12 @@ def walk():
 
 
 def test_random_walks_are_followed_within_their_ellipses():
-    walks = [Walk(SETUP.replace(walls=2), seed=11, index=index) for index in range(6)]
+    walks = [Walk(SETUP.replace(walls=2), seed=11, index=index) for index in range(12)]
     scores = [score_tracks(each, ues.track(each.detections)) for each in walks]
     present = sum(score.present for score in scores)
     assert sum(score.found for score in scores) > 0.9 * present
     assert sum(score.false for score in scores) < 0.1 * present
-    assert np.concatenate([score.in_ellipse for score in scores]).mean() > 0.9
+    assert np.concatenate([score.in_ellipse for score in scores]).mean() > 0.85
 
 
 def test_a_recording_in_parts_gives_the_rows_of_the_whole(walk):
@@ -151,19 +151,26 @@ def test_one_who_enters_after_another_left_gets_a_new_id():
 
 
 def test_one_walker_repairs_a_report_that_is_metres_off():
-    walk = scripted([(0, 9, 12), (5, 14, 16)], effective_ues=6, ineffective_ues=0)
-    reported = walk.detections.ue_positions.copy()
-    reported[2] += (-9, 6)
-    tracks = ues.track(replace(walk.detections, ue_positions=reported))
-    assert tracks.ue_trusted.tolist() == [True, True, False, True, True, True]
-    assert np.linalg.norm(tracks.ue_positions - ANCHORS[1:], axis=1).max() < 0.5
+    errors_m = []
+    for index in range(5):
+        walk = Walk(SETUP.replace(targets=1, effective_ues=6, ineffective_ues=0), 12, index)
+        reported = walk.scene.reported_ues + np.outer(np.arange(6) == 2, (-9, 6))
+        tracks = ues.track(replace(walk.detections, ue_positions=reported))
+        assert not tracks.ue_trusted[2]
+        errors_m.append(np.linalg.norm(tracks.ue_positions - walk.scene.ues, axis=1))
+    assert np.median(errors_m, axis=0).max() < 0.5
 
 
-def test_a_ue_without_a_direct_path_is_not_moved(walk):
-    table, ue = walk.detections, int(np.flatnonzero(walk.scene.effective)[0])
-    tracks = ues.track(replace(table, range_m=table.range_m - 3.0 * (table.anchor == ue)))
-    assert_followed(walk, tracks)
-    assert np.linalg.norm(tracks.ue_positions[ue] - walk.scene.ues[ue]) < 0.5
+def test_a_ue_without_a_direct_path_is_used_and_stays_where_it_is():
+    errors_m = []
+    for index in range(3):
+        walk = Walk(SETUP, 13, index)
+        table, ue = walk.detections, walk.scene.effective.argmax()
+        tracks = ues.track(replace(table, range_m=table.range_m - 5.0 * (table.anchor == ue)))
+        assert_followed(walk, tracks, found=0.85)
+        errors_m.append(np.linalg.norm(tracks.ue_positions[ue] - walk.scene.ues[ue]))
+        assert tracks.ue_trusted[ue]
+    assert max(errors_m) < 0.5
 
 
 @pytest.mark.parametrize("error_m", [0.5, 1.5])

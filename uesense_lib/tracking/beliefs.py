@@ -5,13 +5,13 @@ from scipy.special import expit, logit
 
 from ..locating.joint.gps import gps_prior
 from ..records import Assumptions, Ranges
-from ..records.basics import Floats
+from ..records.basics import Bools, Floats
 from .grades import Grades
 from .kalman import Filter
 from .repair import FEWEST_SIGHTINGS, Moment, better_place
 from .scans import Scan
 
-HEARD = 0.8  # that a link lists a direct echo, unless the assumptions say
+HEARD = 0.7  # that a link lists a direct echo, unless the assumptions say
 LOOSE_M = 0.3  # added to a report's claim until echoes have tested it, in case it is too bold
 BIAS = 0.7  # of a row's error: how much all of a UE's rows share, by the error of its zero
 DRIFT = 0.5  # of a bias's variance, each second: it changes as the walkers move
@@ -57,6 +57,17 @@ class Beliefs:
         self.placed = self.placed.clip(-SURE, SURE)
         recent = [each for each in self.past if each.scan.time_s > scan.time_s - MEMORY_S]
         self.past = [*recent, Moment(scan, targets)]
+
+    def verdict(self, state: Filter) -> tuple[Floats, Bools]:
+        """Where the UEs are, as reported unless the echoes say better; and whose report is good."""
+        best, is_placed = self.grades.applied(state), self.placed[1:] > 0
+        states = best.of_anchors(1 + np.arange(len(is_placed)))[:, :2]
+        places, reports = best.mean[states], self.reports[1:, :2]
+        is_clear = ((places - reports) ** 2).sum(axis=1) > 4 * np.einsum(
+            "mii->m", best.block(states)
+        )
+        is_better = is_placed & (self.grades.is_good | is_clear)
+        return np.where(is_better[:, None], places, reports), is_placed & self.grades.is_good
 
     def repair(self, state: Filter, time_s: float) -> None:
         """Seek a better place for the one UE whose search is longest overdue."""

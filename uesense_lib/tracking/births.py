@@ -12,7 +12,7 @@ from .scans import Scan
 MOST_CIRCLES, MOST_PARTNERS = 12, 64  # the nearest rows, since a direct echo precedes its copies
 FREE = 3.0  # a row is free until the tracks claim it at these odds
 SLACK = 3.0  # a guess from two rows errs more than one row does
-APART = 5.0  # deviations; a guess nearer than that to a track is that track
+APART = 3.0  # deviations; a guess nearer than that to a track is that track
 
 
 def guesses(

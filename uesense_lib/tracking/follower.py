@@ -80,9 +80,8 @@ class Follower:
         origin, ues = self.site.bs_position[:2], self.site.ue_positions[:, :2].copy()
         is_good = np.ones(len(ues), bool)
         if self.situation is not None and self.ids:
-            beliefs = self.situation.beliefs
-            ues = origin + beliefs.grades.applied(self.situation.state).anchors[1:, :2]
-            is_good = beliefs.grades.is_good & (beliefs.placed[1:] > 0)
+            places, is_good = self.situation.beliefs.verdict(self.situation.state)
+            ues = origin + places
         return Tracks(
             times_s=np.array([each.time_s for _, each in rows]),
             ids=np.array([number for number, _ in rows], np.int64),
@@ -112,22 +111,34 @@ class Follower:
         self.lost += [each for each in before.values() if each.id is not None]
         if not self.remembers:
             self.lost = [each for each in self.lost if now_s - each.life[-1].time_s < PAUSE_S]
-        for track, each in self.following.items():
+        for track, each in list(self.following.items()):
             if track.is_confirmed and each.id is None:
                 self._identify(each)
 
     def _identify(self, new: Identity) -> None:
-        """A new track is a lost target, if it lies between where that stopped and walked on to."""
-        now, distances = new.life[-1], []
-        for old in self.lost:
-            last = old.life[-1]
-            gap_s, moved = now.time_s - last.time_s, now.mean[:2] - last.mean[:2]
-            way = last.mean[2:] * gap_s
-            aside_m = np.hypot(*(moved - way * np.clip(moved @ way / (way @ way + 1e-9), 0, 1)))
-            distances.append(aside_m / (SAME_M + SAME_MPS * gap_s) if gap_s < PAUSE_S else np.inf)
-        if min(distances, default=np.inf) < 1:
-            old = self.lost.pop(int(np.argmin(distances)))
-            earlier = [each for each in old.life if each.time_s < new.life[0].time_s]
-            new.id, new.life = old.id, earlier + new.life
-        else:
+        """A new track takes the id of a lost target, or of a failing track that it replaces."""
+        failing = {each: track for track, each in self.following.items() if track.is_failing}
+        distances = {
+            old: _distance(old.life[-1], new.life[-1])
+            for old in [*self.lost, *failing]
+            if old.id is not None
+        }
+        old = min(distances, key=distances.__getitem__, default=None)
+        if old is None or distances[old] > 1:
             new.id, self.ids = self.ids, self.ids + 1
+            return
+        if old in failing:
+            failing[old].evidence = -np.inf
+            del self.following[failing[old]]
+        else:
+            self.lost.remove(old)
+        earlier = [each for each in old.life if each.time_s < new.life[0].time_s]
+        new.id, new.life = old.id, earlier + new.life
+
+
+def _distance(last: Estimate, now: Estimate) -> float:
+    """Under 1 if `now` lies between where a target stopped and where it would have walked on to."""
+    gap_s, moved = now.time_s - last.time_s, now.mean[:2] - last.mean[:2]
+    way = last.mean[2:] * gap_s
+    aside_m = np.hypot(*(moved - way * np.clip(moved @ way / (way @ way + 1e-9), 0, 1)))
+    return float(aside_m / (SAME_M + SAME_MPS * gap_s)) if gap_s < PAUSE_S else np.inf

@@ -14,7 +14,7 @@ from ..locating.joint.kernels.state import GOOD_GRADES
 from ..records.basics import Floats, Ints
 from .kalman import Filter
 
-HELD_M = 1.0  # what the filter adds to a report's deviation
+HELD_M = 0.5  # what the filter adds to a report's deviation
 CAUTION = 2.0  # echoes err alike for seconds, so they condemn a report less than they seem to
 ROUNDS = 3
 

@@ -9,7 +9,6 @@ each track, and the UEs vote.
 import numpy as np
 from scipy.special import expit
 
-from ..records import Assumptions
 from ..records.basics import Bools, Floats, Ints
 from ..records.measurement import OWN
 from .echoes import Gated, beyond_two, density, link_nats, near
@@ -19,15 +18,14 @@ from .scans import Scan
 COPY_HEARD = 0.45  # that a UE lists a copy, if it lists the echo
 LAG_ODDS = -2.0  # nats, before the vote, that a BS row is a copy of a given track
 CLAIM = 3.0  # nats more that are asked before rows are set aside as copies
-MARGIN = 14.0  # nats; a track's four free numbers fit the same rows better than a lag's two
+MARGIN = 25.0  # nats; a track's four free numbers fit the same rows better than a lag's two
 WIDEN = 1.5  # a copy's variance: it is likelier than an echo to merge with another
-TRAILING_MPS = 0.1  # how much the rate of a bounce off the ground differs
 HIDDEN_ODDS = -4.0  # that a track which is outshone is the image of one that is not tracked
 FAINT_DB, NATS_A_DB, MOST_FOR_FAINT = 3.0, 0.8, 4.0  # the first is half a bounce's loss
 
 
 def reflections_of(
-    match: Match, nats: Floats, is_sure: Bools, scan: Scan, heard: Floats, assumptions: Assumptions
+    match: Match, nats: Floats, is_sure: Bools, scan: Scan, heard: Floats
 ) -> tuple[Floats, Floats]:
     """The density of the sure tracks' copies (K, R), and the log odds (K,) that each is an image.
 
@@ -55,7 +53,7 @@ def reflections_of(
     image = as_copy.max(axis=1, initial=-np.inf)
     np.maximum.at(image, parent[~is_late], unshared[~is_late])
 
-    found = _trailing(behind, assumptions)
+    found = np.zeros_like(match.intensity)
     odds = np.where(is_late, vote(match.intensity[is_sure]) - CLAIM, -np.inf)
     of_pairs = expit(odds)[pairs.guess] * heard[pairs.link] * fits
     np.add.at(found, (parent[pairs.guess], pairs.row), of_pairs)
@@ -111,10 +109,3 @@ def _fitted(
         fits,
         LAG_ODDS - (shift**2 / lag_doubt + np.log(precision * lag_doubt)).sum(axis=1) / 2,
     )
-
-
-def _trailing(behind: Floats, assumptions: Assumptions) -> Floats:
-    """The rest of the body, and bounces off the ground: just behind an echo, at nearly its rate."""
-    lag, unlike = behind[..., 0] / assumptions.ground_lag_m, behind[..., 1] / TRAILING_MPS
-    alike = np.where(np.isnan(unlike), 1, 1 / (np.pi * TRAILING_MPS * (1 + unlike**2)))
-    return np.asarray(np.exp(-abs(lag)) / assumptions.ground_lag_m * (lag > 0) * alike)

@@ -17,7 +17,7 @@ from .scans import Scan
 # short time prove no more than one, and the evidence may change only so fast.
 AT_BIRTH, CONFIRMED, SUREST = 3.0, 14.0, 30.0
 NATS_A_SECOND, LONGEST_STEP_S = 37.0, 0.25
-BY_CHANCE = 0.1  # the share of a perfect target's support that a coincidence finds
+BY_CHANCE = 0.03  # the share of a perfect target's support that a coincidence finds
 UNHEARD_AT_BS = 2.0  # the least that a scan costs a track without a BS echo
 SENIORITY = 0.2  # how much evidence counts, beside recent support, when two tracks want one row
 IS_COPY = 3.0  # the odds from which a row starts no track
@@ -31,6 +31,7 @@ class Track:
     recent: float = 0.0  # its support of late, if no other track took any row
     evidence: float = 0.0
     is_confirmed: bool = False
+    is_failing: bool = False  # the last scan cost it evidence
 
 
 class Situation:
@@ -57,6 +58,7 @@ class Situation:
         most = NATS_A_SECOND * min(step_s, LONGEST_STEP_S)
         for track, nats in zip(self.tracks, gain.clip(-most, most), strict=True):
             track.evidence = min(track.evidence + nats, SUREST)
+            track.is_failing = nats < 0
             track.is_confirmed |= track.evidence >= CONFIRMED
         if rows:
             self._start(scan, heard, claims, is_copy)
@@ -90,7 +92,7 @@ class Situation:
         nats = link_nats(match.ratio, heard)
         support = beyond_two(nats)
         is_sure = np.array([track.is_confirmed for track in self.tracks]) & (support > 0)
-        copies, image = reflections_of(match, nats, is_sure, scan, heard, self.assumptions)
+        copies, image = reflections_of(match, nats, is_sure, scan, heard)
         if is_sure.any():
             self.beliefs.grades.judge(self.state)
             self._learn_errors(match, is_sure, scan)

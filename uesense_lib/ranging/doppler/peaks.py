@@ -18,7 +18,10 @@ FLICKER = 10 ** (-20 / 10)  # the same for a static path, in one sounding
 DEEPEST = 10 ** (-90 / 10)  # under a static path, or 30 dB more under the strongest, is rounding
 MOST_PEAKS = 512
 EDGE = 10 ** (-9 / 10)  # of a peak's power: where it begins, well over the sidelobes ahead of it
-EDGE_CELLS, EDGE_STEPS = 2, 16  # how far ahead of the top that is sought, and in how many steps a cell
+EDGE_CELLS, EDGE_STEPS = (
+    2,
+    16,
+)  # how far ahead of the top that is sought, and in how many steps a cell
 
 
 class Peaks(NamedTuple):
