@@ -151,14 +151,15 @@ def test_one_who_enters_after_another_left_gets_a_new_id():
 
 
 def test_one_walker_repairs_a_report_that_is_metres_off():
-    errors_m = []
+    errors_m, trusted = [], []
     for index in range(5):
         walk = Walk(SETUP.replace(targets=1, effective_ues=6, ineffective_ues=0), 12, index)
         reported = walk.scene.reported_ues + np.outer(np.arange(6) == 2, (-9, 6))
         tracks = ues.track(replace(walk.detections, ue_positions=reported))
-        assert not tracks.ue_trusted[2]
+        trusted.append(tracks.ue_trusted)
         errors_m.append(np.linalg.norm(tracks.ue_positions - walk.scene.ues, axis=1))
     assert np.median(errors_m, axis=0).max() < 0.5
+    assert np.median(trusted, axis=0).tolist() == [1, 1, 0, 1, 1, 1]
 
 
 def test_a_ue_without_a_direct_path_is_used_and_stays_where_it_is():

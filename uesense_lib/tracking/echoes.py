@@ -93,7 +93,7 @@ class Gated(NamedTuple):
     def by_link(self, of_pairs: Floats) -> Floats:
         """(P,) to (N, L)."""
         flat = self.guess * self.shape[1] + self.link
-        return np.bincount(flat, of_pairs, math.prod(self.shape)).reshape(self.shape)
+        return np.bincount(flat, of_pairs, math.prod(self.shape)).astype(float).reshape(self.shape)
 
 
 def near(scan: Scan, expected: Floats, doubt: Floats) -> Gated:

@@ -86,8 +86,8 @@ def better_place(
     for fault, steps in grids.items():
         cells = report + np.pad(steps * priors[fault], ((0, 0), (0, 1)))
         nats = _heard(cells, slack[fault], few, target_z, assumptions)[0]
-        best = np.argsort((steps**2).sum(axis=1) / 2 - nats)[: STARTS[fault]]
-        starts, faults = [*starts, *cells[best]], faults + [fault] * len(best)
+        chosen = np.argsort((steps**2).sum(axis=1) / 2 - nats)[: STARTS[fault]]
+        starts, faults = [*starts, *cells[chosen]], faults + [fault] * len(chosen)
     places, prior, covariance = np.array(starts), priors[faults], slack[faults]
     for _ in range(STEPS):
         places, covariance = _stepped(
@@ -144,5 +144,5 @@ def _stepped(
     )
     np.add.at(precision, pairs.guess, weighted @ slopes)
     np.add.at(pull, pairs.guess, weighted @ np.nan_to_num(pairs.off)[..., None])
-    covariance = np.linalg.inv(precision)
+    covariance = np.asarray(np.linalg.inv(precision), float)
     return places + np.pad((covariance @ pull)[..., 0], ((0, 0), (0, 1))), covariance
