@@ -16,6 +16,7 @@ from uesense_lib.locating.joint.survey.background import (
     read_ground,
     static_paths,
 )
+from uesense_lib.locating.joint.survey.circles import suits_bs
 from uesense_lib.locating.joint.survey.copies import via_walls
 from uesense_lib.locating.joint.survey.search import survey
 from uesense_lib.locating.joint.survey.surroundings import surroundings
@@ -190,6 +191,27 @@ def test_no_image_in_a_wall_is_reported(seed, has_background):
     ranges = street(targets=targets, reported=UES + rng.normal(0, 0.1, UES.shape) * [1, 1, 0])
     fix = ues.localize(ranges if has_background else replace(ranges, background=None))
     np.testing.assert_allclose(sorted(fix.targets.tolist())[::-1], targets[:, :2], atol=0.5)
+
+
+@pytest.mark.parametrize("gain_db", [-25, 25])
+def test_a_bs_that_hears_worse_or_better_than_the_ues_still_finds_its_targets(gain_db):
+    targets = np.array([[6, -7, 1.5], [21, 4, 1.5]])
+    ranges = street(targets=targets)
+    ranges = replace(ranges, snr_db=ranges.snr_db + gain_db * (ranges.anchor < 0))
+    np.testing.assert_allclose(ues.localize(ranges).targets, targets[:, :2], atol=0.3)
+
+
+def test_a_bs_echo_suits_the_radar_equation_and_its_copy_off_a_wall_both_ways_does_not():
+    ranges = street(targets=[[21, 4, 1.5]])
+    posed = pose(ranges, ues.Assumptions())
+    around = surroundings(posed, ranges.background)
+    lengths_m = [distance(source, [21, 4, 1.5]) for source, _ in images(BS)]
+    echoes = [
+        posed.bs_echoes[abs(posed.model.echo_m[posed.bs_echoes] - m).argmin()] for m in lengths_m
+    ]
+    direct, *copies = (suits_bs(posed, around, echo) for echo in echoes)
+    assert direct > 0.9
+    assert max(copies) < 0.1
 
 
 def test_a_ue_that_is_metres_off_is_named_and_left_where_it_reports_among_walls():

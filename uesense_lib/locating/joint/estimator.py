@@ -27,9 +27,9 @@ def find(ranges: Ranges, posed: Posed) -> Finding | None:
     # A background with paths of its own makes reflections likely, so the survey then goes first.
     has_background = ranges.background is not None and len(ranges.background.range_m) > 0
     surveyed = survey(posed, ranges.background) if has_background else NO_SURVEY
-    search = Search(posed)
+    search, no_target = Search(posed), posed.all_clutter[1]
     if not surveyed.is_final:
-        search.run(posed.model, least=posed.all_clutter + surveyed.evidence)
+        search.run(posed.model, least=no_target + surveyed.evidence)
         if not (has_background or search.explains_most):
             surveyed = survey(posed, None)
     if surveyed.finding and surveyed.is_final:
@@ -37,7 +37,7 @@ def find(ranges: Ranges, posed: Posed) -> Finding | None:
             return surveyed.finding
         return with_ues_corrected(posed, surveyed.finding)
 
-    to_beat = posed.all_clutter + surveyed.evidence
+    to_beat = no_target + surveyed.evidence
     if not (surveyed.has_detours or (search.found and search.found[0].is_sound())):
         search = at_best_height(search, to_beat)
     # Among walls some scene always lines up a few copies, so it must explain most echoes.

@@ -65,9 +65,13 @@ class Posed:
         return x, y, self.model.ue_z[self.model.link_ue]
 
     @cached_property
-    def all_clutter(self) -> float:
-        """The log evidence that there is no target."""
-        return self.clutter(np.ones(len(self.snr_db)))[2]
+    def bs_echoes(self) -> Ints:
+        return np.arange(*self.model.first_echo[-2:])
+
+    @cached_property
+    def all_clutter(self) -> tuple[Floats, float]:
+        """If there is no target: the log density of clutter at each echo, and the log evidence."""
+        return self.clutter(np.ones(len(self.snr_db)))[1:]
 
     def clutter(self, free: Floats) -> tuple[Floats, Floats, float]:
         """`learn_clutter`, if each echo is clutter with probability `free`."""

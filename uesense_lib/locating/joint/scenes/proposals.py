@@ -34,10 +34,6 @@ class Peak(NamedTuple):
         return self.radius * complex(math.cos(self.bearing), math.sin(self.bearing))
 
 
-def bs_echoes(model: Model) -> range:
-    return range(model.first_echo[-2], model.first_echo[-1])
-
-
 def circles(model: Model, echoes: Iterable[int], shared: bool = False) -> list[tuple]:
     """For each BS echo: itself, its horizontal radius and error, and the log odds of a target."""
     found = []
@@ -122,7 +118,7 @@ def empty(model: Model) -> Hypothesis:
 def openings(posed: Posed, model: Model) -> Iterator[Hypothesis]:
     """Whole scenes, likeliest first: a few bearings say which UEs to trust, and those the rest."""
     ues, free = len(model.reported), np.ones(len(model.echo_m), bool)
-    rings = circles(model, bs_echoes(model))
+    rings = circles(model, posed.bs_echoes.tolist())
     covariance = model.gps_variance[:, model.gps_level, None, None] * np.eye(2)
     prior = np.full(ues, model.gps_weights[0, :GOOD_GRADES].sum() * (1 - model.blocked))
 
@@ -198,7 +194,7 @@ def births(posed: Posed, explanation: Explanation) -> list[Peak]:
         np.where(placed[:, None, None], explanation.ue_covariance, claimed),
         np.where(placed, 0.9, 0.3),
     )
-    rings = circles(model, (echo for echo in bs_echoes(model) if free[echo]))
+    rings = circles(model, posed.bs_echoes[free[posed.bs_echoes]].tolist())
     if free[: model.first_echo[-2]].sum() > 1:
         rings += circles(model, set(explanation.scene.bs_echo.tolist()) - {MISSED}, shared=True)
         rings += unheard_circles(explanation)

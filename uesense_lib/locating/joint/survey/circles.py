@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....records.basics import Bools, Complexes, Floats
+from ....records.basics import Bools, Complexes, Floats, Ints
 from ....records.measurement import OWN, predict
 from ..kernels.matching import TAIL
 from ..kernels.scanning import sweep
 from ..kernels.state import BAD, Anchors, Model
 from ..model import Posed, normal
+from .detours import rarity
 from .surroundings import Surroundings
 
 MOST_CIRCLES, MOST_CELLS, KEPT_CELLS = 32, 4096, 100
@@ -18,6 +19,11 @@ NEGLIGIBLE = 12.0  # nats behind the best cell, or behind there being no target
 MOST_SOURCES, SURE, WORTH_DOUBTING = 6, 2.0, 0.3  # a count, and two evidences in nats
 BLOCKED_M = 2.0  # the error of a UE whose first arrival is not the direct path
 HALF_IMAGE = 0.3  # prior odds that a BS echo just behind a target's went one way by a wall
+# Where the background shows reflections:
+HALF_IMAGE_WEIGHT = 0.5  # the detours discount most half images again
+NEAR, FALLOFF = 0.7, 2.0  # see `nearness`
+TELLING_DB = 3.0  # copies crowd the weak side of the fading, so the echoes that tell are stronger
+TOO_WEAK_DB, TOO_WEAK_SPREAD_DB = -6.0, 2.0  # under the radar equation, at the BS
 
 
 class Grid(NamedTuple):
@@ -46,6 +52,8 @@ class Circle(NamedTuple):
     suits: Floats  # (C, U) the likelihood ratio of its strength
     covers: Floats  # (C, U) 1 where the echo lies on top of the expected one, falling to 0
     is_early: Bools  # (C, U) whether it comes clearly before
+    nearness: Floats  # (C, L) multiplies the odds that a link lists the direct echo
+    suits_bs: float  # from 0 if the BS echo is too weak to be a direct one, to 1
 
 
 def swept(
@@ -63,10 +71,9 @@ def swept(
     return np.asarray(radius * np.exp(1j * bearings), complex), scores
 
 
-def grids(posed: Posed, model: Model, around: Surroundings) -> list[Grid]:
-    """The cells that are worth a closer look, on the likeliest circles. The best comes first."""
+def grids(posed: Posed, model: Model, around: Surroundings, echoes: Ints) -> list[Grid]:
+    """The cells worth a closer look, on the likeliest of these BS echoes' circles, best first."""
     density = posed.assumptions.expected_targets / posed.span_m
-    echoes = np.arange(model.first_echo[-2], model.first_echo[-1])
     echoes = echoes[model.echo_m[echoes] > abs(model.target_z)]
     found = []
     for echo in echoes[model.log_clutter[echoes].argsort()[:MOST_CIRCLES]].tolist():
@@ -101,15 +108,37 @@ def without_half_images(
                 scores = swept(
                     later, around, source_m + lag_m, 4 * model.echo_variance[grid.bs_echo]
                 )[1]
-                prior = HALF_IMAGE / (1 + lag_m / posed.assumptions.wall_lag_m / 2) / len(scores)
+                prior = HALF_IMAGE * rarity(posed, lag_m) / len(scores)
                 log_odds = np.logaddexp.reduce(scores + math.log(prior), initial=log_odds)
+        log_odds *= HALF_IMAGE_WEIGHT if around.is_reflecting else 1.0
         discounted.append(
             grid._replace(log_odds=grid.log_odds - log_odds, scores=grid.scores - log_odds)
         )
     return sorted(discounted, key=lambda grid: -grid.evidence)
 
 
-def circle_on(posed: Posed, model: Model, grid: Grid) -> Circle:
+def nearness(posed: Posed, around: Surroundings, back_m: Floats) -> Floats:
+    """The longer the way back, the likelier that something blocks it.
+
+    The scene's size sets the scale: a way of NEAR times the UEs' usual distance from the BS has the
+    usual odds.
+    """
+    if not around.is_reflecting or posed.assumptions.detection_probability:
+        return np.ones(back_m.shape)
+    return (NEAR * max(np.median(abs(around.ues)), 1) / np.maximum(back_m, 1)) ** FALLOFF
+
+
+def suits_bs(posed: Posed, around: Surroundings, bs_echo: int) -> float:
+    """A BS echo far under the radar equation is a copy, if the BS hears as well as the UEs do."""
+    is_clear = (around.clear[posed.model.link_ue] > 0.5) & np.isfinite(posed.level_db)
+    if not (around.is_reflecting and is_clear.any() and np.isfinite(posed.snr_db[bs_echo])):
+        return 1.0
+    level_db = np.median(posed.level_db[is_clear]) - 40 * math.log10(posed.model.echo_m[bs_echo])
+    surplus_db = posed.snr_db[bs_echo] - level_db
+    return (1 + math.tanh((surplus_db - TOO_WEAK_DB) / TOO_WEAK_SPREAD_DB / 2)) / 2
+
+
+def circle_on(posed: Posed, model: Model, around: Surroundings, grid: Grid) -> Circle:
     link, at_ues = posed.echo_link, slice(model.first_echo[-2])
     x, y = grid.places.real[:, None], grid.places.imag[:, None]
     target, out_m = (x, y, model.target_z), model.echo_m[grid.bs_echo]
@@ -127,7 +156,8 @@ def circle_on(posed: Posed, model: Model, grid: Grid) -> Circle:
     blurred = sharp + TAIL**2 * own
     exact = (1 - model.blurred) * normal(gap_m, sharp) + model.blurred * normal(gap_m, blurred)
     vague = normal(gap_m, sharp + (leverage * gps[:, BAD] + BLOCKED_M**2)[:, link])
-    fading = normal(posed.snr_db[at_ues] - level_db[:, link], posed.assumptions.fading_db**2)
+    surplus_db = posed.snr_db[at_ues] - level_db[:, link] - TELLING_DB * around.is_reflecting
+    fading = normal(surplus_db, posed.assumptions.fading_db**2)
     suits = np.nan_to_num(fading / posed.usual_strength[at_ues], nan=1.0)
     covers = np.exp(-0.5 * gap_m**2 / blurred)
     is_early = gap_m < -3 * np.sqrt(blurred)
@@ -141,4 +171,6 @@ def circle_on(posed: Posed, model: Model, grid: Grid) -> Circle:
         suits,
         covers,
         is_early,
+        nearness(posed, around, back_m),
+        suits_bs(posed, around, grid.bs_echo),
     )

@@ -20,6 +20,9 @@ MOST_LAGS = 32
 LISTED = 0.7  # that a link which lists an echo lists its copy too
 LATER, EARLIER = 0.7, 0.2  # prior odds of the lag that a BS echo next to the target's proposes
 UNRELATED_DB = (-2.0, 12.0)  # mean and deviation of an echo against an earlier one, by chance
+WIDE_SHARE = 0.3  # of the pairs: one echo has merged with a neighbour, which widens the lag's error
+# Detours at least this likely are combined at the BS: this surely, and to within this.
+COMBINED, COMBINED_LISTED, COMBINED_M = 0.2, 0.95, 0.06
 
 
 class Pairs(NamedTuple):
@@ -68,15 +71,17 @@ def pairs_of(posed: Posed, model: Model) -> Pairs:
     )
 
 
+def rarity(posed: Posed, lag_m: Floats) -> Floats:
+    """The prior odds of a detour this long, over those of a short one."""
+    return 1 / (1 + abs(lag_m) / posed.assumptions.wall_lag_m / 2)
+
+
 def detours_of(posed: Posed, model: Model, pairs: Pairs, bs_echo: int) -> Detours:
-    others = np.arange(model.first_echo[-2], model.first_echo[-1])
-    others = others[others != bs_echo]
+    others = posed.bs_echoes[posed.bs_echoes != bs_echo]
     others = others[abs(model.echo_m[others] - model.echo_m[bs_echo]).argsort()[:MOST_LAGS]]
     lag_m = 2 * (model.echo_m[others] - model.echo_m[bs_echo])
     variance = 4 * (model.echo_variance[others] + model.echo_variance[bs_echo])
-    prior = np.where(lag_m > 0, LATER, EARLIER) / (
-        1 + abs(lag_m) / posed.assumptions.wall_lag_m / 2
-    )
+    prior = np.where(lag_m > 0, LATER, EARLIER) * rarity(posed, lag_m)
 
     reach_m = 5 * np.sqrt(variance + np.median(pairs.variance if len(pairs.variance) else 0))
     first, last = pairs.lag_m.searchsorted([abs(lag_m) - reach_m, abs(lag_m) + reach_m])
@@ -85,7 +90,7 @@ def detours_of(posed: Posed, model: Model, pairs: Pairs, bs_echo: int) -> Detour
     ends = np.array([pairs.earlier[pair], pairs.later[pair]])
     echo, copy = np.where(lag_m[lag] > 0, ends, ends[::-1])
     gap_m, spread = pairs.lag_m[pair] - abs(lag_m[lag]), pairs.variance[pair] + variance[lag]
-    fits = 0.7 * normal(gap_m, spread / 2) + 0.3 * normal(gap_m, 3 * spread)
+    fits = (1 - WIDE_SHARE) * normal(gap_m, spread / 2) + WIDE_SHARE * normal(gap_m, 3 * spread)
     fits *= LISTED * pairs.suits[pair] / pairs.density[copy]
     votes = np.zeros((len(pairs.density), len(others)))
     np.add.at(votes, (echo, lag), fits)
@@ -112,13 +117,13 @@ def detour_claims(
     lag, echo, copy, share = detours.by_pair
     claims = np.bincount(copy, taken[lag] * direct[echo] * share, len(model.echo_m)).astype(float)
     # The BS also hears the way out by one detour and back by another, or by the same.
-    sure, at_bs = np.flatnonzero(taken > 0.2), slice(model.first_echo[-2], None)
+    sure, at_bs = np.flatnonzero(taken > COMBINED), slice(model.first_echo[-2], None)
     lag_m, variance, both = (
         each[sure, None, None] for each in (detours.lag_m, detours.variance, taken)
     )
     gap_m = model.echo_m[at_bs] - model.echo_m[bs_echo] - (lag_m + lag_m[:, 0]) / 2
-    spread = variance + variance[:, 0] + 4 * model.echo_variance[at_bs] + 0.06**2
+    spread = variance + variance[:, 0] + 4 * model.echo_variance[at_bs] + COMBINED_M**2
     there = np.minimum(both, both[:, 0]) * np.exp(-0.5 * gap_m**2 / spread)
-    claims[at_bs] = 0.95 * there.max(axis=(0, 1), initial=0)
+    claims[at_bs] = COMBINED_LISTED * there.max(axis=(0, 1), initial=0)
     claims[detours.bs_echo] = np.maximum(claims[detours.bs_echo], taken)
     return claims

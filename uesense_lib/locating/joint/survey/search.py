@@ -24,6 +24,8 @@ BLURRED = 0.2
 # Priors among reflections, as the counts of yes and no that they are worth.
 HEARD_PRIOR, ODD_PRIOR = (6.0, 2.0), (0.3, 2.7)
 LEVEL_NATS = 6.0  # what a further level of GPS error must gain
+LEVEL_CIRCLES = 3  # that judge it among reflections, where copies would gain from any widening
+CONFIRMED = 0.9  # the expected number of detours or walls that shows that there are some
 
 
 class Survey(NamedTuple):
@@ -46,7 +48,7 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
         return NO_SURVEY
     given = posed.assumptions
     model = posed.model._replace(
-        log_clutter=posed.clutter(np.ones(len(posed.snr_db)))[1],
+        log_clutter=posed.all_clutter[0],
         detection=given.detection_probability or share(0, 0, HEARD_PRIOR)[0],
         range_error_m=RANGE_ERROR_M if given.range_error_m is None else given.range_error_m,
         blurred=BLURRED,
@@ -66,7 +68,8 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
                 (1 - other.claims for other in others), start=np.ones(len(model.echo_m))
             )
             taken = beliefs[i].taken if i in beliefs else np.zeros(len(candidate.detours.lag_m))
-            context = Context(free.clip(1 - SUREST_AT_BS), well_placed(around, others), taken, odd)
+            free, good = free.clip(1 - SUREST_AT_BS), well_placed(around, others)
+            context = Context(free, good, taken, odd, around.is_reflecting)
             beliefs[i] = weigh(posed, model, candidate, context)
         settled = list(beliefs.values())
         evidences.append(sum(belief.evidence for belief in settled))
@@ -75,12 +78,12 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
         detection = given.detection_probability or share(heard, missed, HEARD_PRIOR)[0]
         model = model._replace(detection=detection)
     finding = likely_places(posed, model, candidates, settled, well_placed(around, settled))
-    has_detours = any(belief.taken.sum() > 0.9 for belief in settled)
+    has_detours = any(belief.taken.sum() > CONFIRMED for belief in settled)
     long_detours = sum(
         belief.taken @ (candidate.detours.lag_m > given.wall_lag_m / 2)
         for belief, candidate in zip(settled, candidates, strict=True)
     )
-    has_walls = long_detours + around.walls.probability.sum() > 0.9
+    has_walls = long_detours + around.walls.probability.sum() > CONFIRMED
     # Only in the first round does each circle see just those before it, as the chain rule asks.
     return Survey(evidences[0], has_detours, has_walls, finding)
 
@@ -96,7 +99,7 @@ def prepared(
     for grid in found:
         if not spend(model.meter, 1e3 * lengths.sum() * (len(grid.places) + lengths.max())):
             break
-        circle = circle_on(posed, model, grid)
+        circle = circle_on(posed, model, around, grid)
         detours = detours_of(posed, model, pairs, grid.bs_echo)
         copies = copies_of(posed, model, around.walls, circle, detours)
         candidates.append(Candidate(circle, detours, copies))
@@ -105,15 +108,21 @@ def prepared(
 
 def at_best_level(posed: Posed, model: Model, around: Surroundings) -> tuple[Model, list[Grid]]:
     """Widen the good UEs' error while that makes the first scores likelier."""
-    best: tuple[Model, list[Grid]] = model, []
-    best_evidence = -math.inf
-    for level in range(model.gps_level, GOOD_GRADES):
-        found = grids(posed, wider := model._replace(gps_level=level), around)
-        evidence = posed.gps.log_levels[level] + sum(grid.evidence for grid in found)
-        if evidence < best_evidence + LEVEL_NATS:
+
+    def evidence(at: Model, found: list[Grid]) -> float:
+        return posed.gps.log_levels[at.gps_level] + sum(grid.evidence for grid in found)
+
+    best = judged = grids(posed, model, around, echoes := posed.bs_echoes)
+    if around.is_reflecting and best:
+        judged = best[:LEVEL_CIRCLES]
+        echoes = np.array([grid.bs_echo for grid in judged])
+    for level in range(model.gps_level + 1, GOOD_GRADES):
+        found = grids(posed, wider := model._replace(gps_level=level), around, echoes)
+        if evidence(wider, found) < evidence(model, judged) + LEVEL_NATS:
             break
-        best, best_evidence = (wider, found), evidence
-    return best
+        model, judged = wider, found
+        best = grids(posed, wider, around, posed.bs_echoes) if around.is_reflecting else found
+    return model, best
 
 
 def well_placed(around: Surroundings, beliefs: list[Belief]) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....records import Ranges
+from ....records import BS, Ranges
 from ....records.basics import Complexes, Floats
 from ..model import Posed
 from .background import BLOCKED, GOOD, read_ground, static_paths
@@ -21,6 +21,7 @@ class Surroundings(NamedTuple):
     well_placed: Floats  # (M,) probability of a good report and a direct path
     clear: Floats  # (M,) probability of a direct path
     walls: Walls
+    is_reflecting: bool  # whether any UE hears more than its first arrival
 
     def log_prior(self, places: Complexes) -> Floats:
         """The log probability of each of the places, for a target that the BS can see."""
@@ -41,4 +42,5 @@ def surroundings(posed: Posed, background: Ranges | None) -> Surroundings:
     states = ratios * [*(1 - USUALLY_BLOCKED) * np.array([1 - bad, bad]), USUALLY_BLOCKED]
     states /= states.sum(axis=1, keepdims=True)
     ues, walls = model.reported.view(complex)[:, 0], find_walls(model, paths, ~bounces, states)
-    return Surroundings(ues, states[:, GOOD], 1 - states[:, BLOCKED], walls)
+    is_reflecting = bool((paths.anchor != BS).any())
+    return Surroundings(ues, states[:, GOOD], 1 - states[:, BLOCKED], walls, is_reflecting)

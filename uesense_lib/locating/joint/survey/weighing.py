@@ -15,6 +15,9 @@ from .detours import Detours, detour_claims, detour_odds
 HEARD_ANYWAY = 0.6  # that a UE which is misplaced, or has no direct path, lists the target's echo
 OWN_SHARE = 0.25  # of a link's echoes: this target's, whichever way they came back
 SUREST_AT_UE, SUREST_AT_BS = 0.98, 0.999  # a claim on an echo leaves the other circles some doubt
+# Where the background shows reflections, a target has detours and a coincidence has none.
+DETOUR_NATS, EVEN_DETOURS, MOST_DETOURS = 1.2, 1.3, 3.0  # for each, beyond so many, up to so many
+STRONG_IMAGE = 0.2  # multiplies the odds of a mirror image, if its BS echo has lost no strength
 
 
 class Candidate(NamedTuple):
@@ -32,6 +35,7 @@ class Context(NamedTuple):
     well_placed: Floats  # (M,) that of each UE, in their view
     taken: Floats  # (J,) that of each of this circle's detours, from the round before
     odd: float  # the share of direct echoes whose strength defies the radar equation
+    is_reflecting: bool  # as in `Surroundings`
 
 
 class Belief(NamedTuple):
@@ -59,8 +63,9 @@ class Hearing(NamedTuple):
 
 
 def hear(posed: Posed, model: Model, candidate: Candidate, context: Context) -> Hearing:
-    circle, link, heard = candidate.circle, posed.echo_link, model.detection
-    free = context.free[: len(link)]
+    circle, link = candidate.circle, posed.echo_link
+    free, heard = context.free[: len(link)], model.detection * circle.nearness
+    heard /= heard + (1 - model.detection)
 
     def by_link(by_echo: Floats) -> Floats:
         return np.add.reduceat(by_echo, model.first_echo[:-2], axis=1)
@@ -73,7 +78,7 @@ def hear(posed: Posed, model: Model, candidate: Candidate, context: Context) -> 
     in_order = np.exp(by_link(circle.is_early * free * np.log(not_owned)))
 
     suits = context.odd + (1 - context.odd) * circle.suits
-    exact = heard * circle.exact * suits * free * owned
+    exact = heard[:, link] * circle.exact * suits * free * owned
     vague = HEARD_ANYWAY * circle.vague * (1 + suits) / 2 * free * owned
     hidden = heard * np.minimum(by_link(circle.covers * (1 - free)), 1)
     if_good, if_poor = 1 - heard + hidden + by_link(exact), 1 - HEARD_ANYWAY + by_link(vague)
@@ -95,10 +100,18 @@ def weigh(posed: Posed, model: Model, candidate: Candidate, context: Context) ->
     hearing, bs_echo = hear(posed, model, candidate, context), circle.grid.bs_echo
     odds, is_later = detour_odds(model, detours, hearing.first), detours.lag_m > 0
     taken, as_image = is_later * odds / (1 - detours.prior + odds), odds @ ~is_later
+    of_ues = hearing.either
+    if context.is_reflecting:
+        # Among copies some echo is always vaguely right, so a misplaced UE cannot tell the place.
+        of_ues = context.well_placed * hearing.good + (1 - context.well_placed)
+        as_image *= 1 - (1 - STRONG_IMAGE) * circle.suits_bs
     of_walls, by_wall, came_back = weigh_copies(posed, copies, taken, hearing.is_good)
 
     log_odds = circle.grid.log_odds + math.log(context.free[bs_echo])
-    log_odds += np.log(hearing.either).sum(axis=1) + of_walls + np.log1p(as_image)
+    log_odds += np.log(of_ues).sum(axis=1) + of_walls + np.log1p(as_image)
+    if context.is_reflecting:
+        log_odds += math.log(context.odd + (1 - context.odd) * circle.suits_bs)
+        log_odds += DETOUR_NATS * (np.minimum(taken.sum(axis=1), MOST_DETOURS) - EVEN_DETOURS)
     if not context.taken.any():  # afterwards, `hear` counts what the detours say
         log_odds += np.log(1 - detours.prior + odds) @ is_later
     evidence = float(np.logaddexp.reduce(log_odds, initial=0.0))
