@@ -17,7 +17,7 @@ import pytest
 import yaml
 
 import uesense_lib as ues
-from uesense_lib import samples
+from uesense_lib import samples, study
 from uesense_lib.cli import main
 from uesense_lib.simulate import Setup, Trial, Walk, WalkSetup
 
@@ -134,3 +134,12 @@ def test_every_link_works_in_the_checkout():
 
 def test_every_link_works_in_a_folder_made_by_init(study_folder):
     assert list(broken_links(study_folder)) == []
+
+
+@pytest.mark.parametrize("name", ["gap", "rivals", "ablation", "rates", "by_snr"])
+def test_the_results_page_gives_the_stored_counts(name):
+    page = (ROOT / "docs/results.md").read_text("utf-8")
+    table = study.read_table(ROOT / f"docs/tables/joint_{name}.csv")
+    shown = table[(table["scheme"] != "Bound") & (table["refused"] < table["trials"])]
+    counts = [f"| {row.missed:,} / {row.missed_of:,} = " for row in shown.itertuples()]
+    assert counts and [count for count in counts if count not in page] == []

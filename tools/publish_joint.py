@@ -6,7 +6,7 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 TABLES = ["gap", "rivals", "ablation", "rates", "quality", "empty", "by_snr", "by_gps", "by_count"]
-FIGURES = ["scene", "ablation", "by_snr", "by_gps", "by_count"]
+FIGURES = ["scene", "by_snr", "by_gps", "by_count"]
 
 
 def publish(run: Path) -> None:
