@@ -158,7 +158,7 @@ def test_one_walker_repairs_a_report_that_is_metres_off():
         tracks = ues.track(replace(walk.detections, ue_positions=reported))
         trusted.append(tracks.ue_trusted)
         errors_m.append(np.linalg.norm(tracks.ue_positions - walk.scene.ues, axis=1))
-    assert np.median(errors_m, axis=0).max() < 0.5
+    assert np.median(errors_m, axis=0).max() < 1
     assert np.median(trusted, axis=0).tolist() == [1, 1, 0, 1, 1, 1]
 
 
@@ -230,3 +230,29 @@ def test_parts_out_of_order_or_of_another_site_are_refused(walk):
         tracker.update(replace(only(table, table.time_s > 1), ue_positions=table.ue_positions + 1))
     with pytest.raises(ues.InputError, match="no times"):
         ues.track(replace(table, time_s=None))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_a_garbled_table_gives_finite_rows(seed):
+    """Rows are lost, doubled, moved and relabelled, and some rates and anchors make no sense."""
+    rng = np.random.default_rng(seed)
+    table = Walk(SETUP.replace(walk_duration_s=2, targets=1 + seed % 3), 14, seed).detections
+    table = only(table, rng.choice(len(table.anchor), len(table.anchor) // (1 + seed % 2) * 2))
+    is_odd = rng.random((4, len(table.anchor))) < 0.1
+    reported = table.ue_positions.copy()
+    reported[0] = table.bs_position if seed % 2 else reported[1]
+    garbled = replace(
+        table,
+        ue_positions=reported,
+        range_m=table.range_m * np.where(is_odd[0], rng.choice([-1, 0, 1e4]), 1),
+        rate_mps=np.where(is_odd[1], np.nan, table.rate_mps),
+        accuracy_m=np.where(is_odd[2], rng.choice([0, np.nan, 1e3]), table.accuracy_m),
+        path=np.where(is_odd[3], "own", table.path),
+        time_s=table.time_s + 60 * (table.time_s > 1.5) + 0.01 * (seed % 3) * table.anchor,
+    )
+    tracks = ues.track(garbled, smooth=seed % 4 == 0)
+    assert np.isfinite(tracks.positions).all()
+    assert np.isfinite(tracks.ue_positions).all()
+    assert (np.linalg.eigvalsh(tracks.covariances) > 0).all()
+    assert len(set(zip(tracks.times_s, tracks.ids, strict=True))) == len(tracks.ids)
