@@ -2,7 +2,7 @@
 
 Needs `pip install sionna-rt==2.2.0`, best in an environment of its own, and LLVM to run on a CPU.
 A scene takes about two seconds. Scenes that are already in FOLDER are kept, so a run resumes.
-The street's constants were fitted on seeds 900000 to 900698.
+The street's constants were fitted on seeds 0 to 299, and 900000 to 900698.
 """
 
 import argparse
