@@ -31,7 +31,7 @@ class Assumptions:
     expected_targets: in a scene. They are taken to be equally likely at every range and bearing.
     target_size_m: among reflections, one that close behind another is taken for its bounce.
     target_rcs_dbsm, fading_db: a target's radar cross section and its deviation from link to link.
-        The defaults are a person's in 3GPP TR 38.901. They are dropped if the echoes disagree.
+        The defaults are a person's in 3GPP TR 38.901. A fix drops them if the echoes disagree.
     report_probability: among reflections, a place is reported if it is at least this likely.
     effort: how long a search may go on. 1 is about ten seconds, which few inputs need.
     agility_mps: how much a tracked target's velocity changes in a second, per axis.
