@@ -125,7 +125,7 @@ def nearness(posed: Posed, around: Surroundings, back_m: Floats) -> Floats:
     """
     if not around.is_reflecting or posed.assumptions.detection_probability:
         return np.ones(back_m.shape)
-    return (NEAR * max(np.median(abs(around.ues)), 1) / np.maximum(back_m, 1)) ** FALLOFF
+    return (NEAR * np.median(abs(around.ues)).clip(1) / np.maximum(back_m, 1)) ** FALLOFF
 
 
 def suits_bs(posed: Posed, around: Surroundings, bs_echo: int) -> float:
