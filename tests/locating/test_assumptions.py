@@ -81,7 +81,10 @@ def tables():
     return street, offgrid_ranges(Trial(PHYSICAL, 3, 1).capture)
 
 
-@pytest.mark.parametrize("field", fields(USUAL), ids=lambda field: field.name)
+OF_A_FIX = [field for field in fields(USUAL) if not field.name.endswith("_mps")]
+
+
+@pytest.mark.parametrize("field", OF_A_FIX, ids=lambda field: field.name)
 def test_every_field_changes_a_fix_and_its_limits_run(field, tables):
     def outcome(assumptions):
         fixes = [ues.localize(table, assumptions=assumptions) for table in tables]

@@ -44,7 +44,7 @@ def test_the_whole_joint_notebook_runs_when_hardly_an_echo_is_heard():
 @pytest.mark.parametrize(("stem", "thing"), things_to_try(JOINT))
 def test_a_thing_to_try_in_the_joint_notebook(stem, thing):
     until = "rates = pd.concat" if "then" in thing else AFTER_THE_METHOD
-    assert "missed" in run_notebook(stem, until=until, **TINY | thing)["printed"]
+    assert "scenes_missing" in run_notebook(stem, until=until, **TINY | thing)["printed"]
 
 
 @pytest.mark.parametrize(("stem", "thing"), things_to_try(OWN_DATA))

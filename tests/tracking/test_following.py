@@ -211,9 +211,15 @@ def test_what_a_tracker_holds_does_not_grow():
     assert sizes[2] < 1.25 * sizes[0]
 
 
-def test_the_assumptions_reach_the_tracker(walk):
-    slow = ues.Assumptions(top_speed_mps=0.3)
-    assert len(ues.track(walk.detections, assumptions=slow).ids) == 0
+@pytest.mark.parametrize(
+    "name", ["agility_mps", "top_speed_mps", "bad_gps_share", "detection_probability"]
+)
+def test_an_assumption_changes_the_tracks_and_its_limits_run(walk, name):
+    table = only(walk.detections, walk.detections.time_s < 1.5)
+    limits = ues.Assumptions.__dataclass_fields__[name].metadata["limits"]
+    low, high = (ues.track(table, assumptions=ues.Assumptions(**{name: end})) for end in limits)
+    assert np.isfinite(np.vstack([low.positions, high.positions])).all()
+    assert not np.array_equal(low.positions, high.positions)
 
 
 def test_too_few_ues_are_named(walk):
