@@ -55,8 +55,7 @@ def first_case(data: Capture | Ranges, assumptions: Assumptions | None = None) -
 def _tried(data: Capture | Ranges, assumptions: Assumptions | None) -> Case:
     with working_on("finding the echoes"):
         ranges = offgrid_ranges(data) if isinstance(data, Capture) else data
-    with working_on("placing the targets"):
-        fix = locate_jointly(ranges, assumptions)
+    fix = locate_jointly(ranges, assumptions)
     given = support(ranges, fix)
     if fix.rise_m:  # a height that was fitted may stand in for a mistake, so it pays as one does
         given = given._replace(nats=given.nats - FITTED / 2, surveyed=False)

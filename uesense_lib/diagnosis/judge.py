@@ -1,10 +1,13 @@
 """How much sense a fix makes of its ranges, whichever method made it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..records import BS, Fix, Ranges, expected_ranges
+from ..records.basics import Floats, Ints
+from ..runtime.compiling import compiled
 
 # As shares of the mean range, so that a change of unit changes no score.
 FINEST = 4e-4  # closer agreement than this counts for no more
@@ -35,34 +38,57 @@ def support(ranges: Ranges, fix: Fix) -> Support:
         return Support()
     expected_m = expected_ranges(ranges, fix.targets, fix.ue_positions, fix.rise_m)
     misses_m = abs(ranges.range_m[:, None] - expected_m)
-    target, miss_m = misses_m.argmin(axis=1), misses_m.min(axis=1)
-    accuracy_m = np.fmax(0.0 if ranges.accuracy_m is None else ranges.accuracy_m, FINEST * size_m)
-    error_m = np.maximum(miss_m, accuracy_m)
-
-    # A target has one echo on each link, and the best fitting is taken for it.
-    fits = miss_m < np.maximum(3 * accuracy_m, FITS * size_m)
+    stated_m = np.zeros(len(misses_m)) if ranges.accuracy_m is None else ranges.accuracy_m
     link = 2 * (ranges.anchor - BS) + (ranges.path == "own")
-    rows = np.flatnonzero(fits)[error_m[fits].argsort()]
-    rows = rows[np.unique((link * targets + target)[rows], return_index=True)[1]]
-    anchor = ranges.anchor[rows]
-
     moved_m = np.hypot(*(fix.ue_positions - ranges.ue_positions[:, :2]).T)
-    places_ue = (anchor != BS) & (np.arange(len(rows)) - anchor.searchsorted(anchor) < 2)
-    error_m = np.maximum(error_m[rows], places_ue * np.maximum(moved_m, GOOD_GPS * size_m)[anchor])
-    room_m = size_m / np.maximum(np.bincount(link)[link[rows]], targets)
-    nats = np.sort(np.log(np.maximum(room_m / (2 * error_m), 1)))
+    accuracy_m = np.fmax(stated_m, FINEST * size_m)
+    nats, exact, at_bs = _explained(misses_m, accuracy_m, link, moved_m, size_m)
+    nats.sort()
+
     # The only echo of a UE that is not trusted can be neither explained nor faulted.
-    checkable = np.append(True, fix.ue_trusted)[link // 2] | (np.bincount(link // 2) > 1)[link // 2]
-    echoes = max(int(checkable.sum()), len(rows), 1)
-    enough = min(ENOUGH_UES, len(moved_m))
+    heard = np.bincount(ranges.anchor - BS, minlength=1 + len(moved_m))[1:]
+    echoes = max(len(link) - int(np.count_nonzero((heard == 1) & ~fix.ue_trusted)), len(nats), 1)
+    enough, trusted_m = min(ENOUGH_UES, len(moved_m)), moved_m[fix.ue_trusted].tolist()
     return Support(
-        nats=float(nats[: -2 * targets].sum()),
-        explained=len(rows) / echoes,
-        exact=int((miss_m < 2 * accuracy_m)[rows].sum()) / echoes,
-        heard_at_bs=int((anchor == BS).sum()) / targets,
-        anchored=bool(np.count_nonzero(fix.ue_trusted) >= enough),
-        surveyed=bool(
-            np.count_nonzero(fix.ue_trusted & (moved_m < 3 * GOOD_GPS * size_m)) >= enough
-        ),
-        in_place=bool(np.mean(moved_m < PHONE_GPS * size_m) > 0.5),
+        nats=math.fsum(nats[: -2 * targets]),
+        explained=len(nats) / echoes,
+        exact=exact / echoes,
+        heard_at_bs=at_bs / targets,
+        anchored=len(trusted_m) >= enough,
+        surveyed=bool(sum(each_m < 3 * GOOD_GPS * size_m for each_m in trusted_m) >= enough),
+        in_place=bool(np.count_nonzero(moved_m < PHONE_GPS * size_m) > len(moved_m) / 2),
     )
+
+
+@compiled
+def _explained(
+    misses_m: Floats, accuracy_m: Floats, link: Ints, moved_m: Floats, size_m: float
+) -> tuple[Floats, int, int]:
+    """The nats of each explained echo; how many of them are exact, and how many the BS's.
+
+    `misses_m` is by row and target. Each anchor has two links, and the BS's come first.
+    """
+    links, targets = 2 + 2 * len(moved_m), misses_m.shape[1]
+    # A target has one echo on each link, and the best fitting is taken for it.
+    errors_m, is_exact = np.full((links, targets), np.inf), np.zeros((links, targets), np.int64)
+    listed = np.zeros(links)
+    for row in range(len(link)):
+        listed[link[row]] += 1
+        target = misses_m[row].argmin()
+        miss_m, slot = misses_m[row, target], (link[row], target)
+        fits = miss_m < max(3 * accuracy_m[row], FITS * size_m)
+        if fits and max(miss_m, accuracy_m[row]) < errors_m[slot]:
+            errors_m[slot] = max(miss_m, accuracy_m[row])
+            is_exact[slot] = miss_m < 2 * accuracy_m[row]
+
+    nats, by_anchor, count = np.empty(len(link)), np.zeros(links // 2, np.int64), 0
+    for each in range(links):
+        anchor, room_m = each // 2, size_m / max(listed[each], targets)
+        for error_m in errors_m[each]:
+            if error_m < np.inf:
+                places_ue = anchor > 0 and by_anchor[anchor] < 2
+                least_m = max(moved_m[anchor - 1], GOOD_GPS * size_m) if places_ue else 0.0
+                nats[count] = math.log(max(room_m / (2 * max(error_m, least_m)), 1.0))
+                by_anchor[anchor] += 1
+                count += 1
+    return nats[:count], is_exact.sum(), by_anchor[0]

@@ -9,6 +9,8 @@ from .scenes.search import Search
 from .scenes.summary import summarise, with_ues_corrected
 from .survey.search import NO_SURVEY, survey
 
+USUAL = Assumptions()
+
 
 @working_on("placing the targets")
 def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:
@@ -17,7 +19,7 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
     Needs neither the number of targets nor which UEs are good. Targets are points, all at one
     height. docs/joint.md has the model and its limits.
     """
-    posed = pose(ranges, assumptions or Assumptions())
+    posed = pose(ranges, assumptions or USUAL)
     finding = find(ranges, posed) if len(posed.model.link_ue) else None
     return report(ranges, posed, finding or nothing(posed.model))
 

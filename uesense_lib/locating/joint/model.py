@@ -40,13 +40,27 @@ class Posed:
     model: Model  # at the values of a clean scene, where the searches start
     assumptions: Assumptions
     snr_db: Floats  # (E,) NaN where it is not known
-    usual_strength: Floats  # (E,) the density of that, per dB, for a direct echo
+    direct_snr_db: Floats | None  # (M,) as in `Ranges`
+    usual_strength: Floats  # (E,) the density of an echo's SNR, per dB, if it is a direct one
     shapes: Floats  # (E, 3) see `clutter_shapes`
     exposure: Floats  # (3,) and `learn_clutter`
     given_rates: Floats
     gps: GpsPrior
     span_m: float
-    level_db: Floats  # (L,) the SNR of a direct echo whose legs are 1 m long; NaN if unknown
+
+    @cached_property
+    def level_db(self) -> Floats:
+        """(L,): the SNR of a direct echo whose legs are 1 m long; NaN if unknown.
+
+        By the radar equation, an echo over the direct path is rcs d² / (4 pi out² back²).
+        """
+        model = self.model
+        if self.direct_snr_db is None:
+            return np.full(len(model.link_ue), np.nan)
+        direct_m2 = np.maximum((model.reported**2).sum(axis=1) + model.ue_z**2, 1)
+        by_ue = self.direct_snr_db + 10 * np.log10(direct_m2 / (4 * np.pi))
+        levels_db = by_ue[model.link_ue] + self.assumptions.target_rcs_dbsm
+        return np.where((model.link_kind != OWN) & np.isfinite(levels_db), levels_db, np.nan)
 
     @cached_property
     def echo_link(self) -> Ints:
@@ -126,8 +140,9 @@ def pose(ranges: Ranges, assumptions: Assumptions) -> Posed:
 
     meter = new_meter(WORK * assumptions.effort)
     span_m = float(echo_m.max(initial=LEAST_SPAN_M))
-    direct_m = np.append((link_kind == EXCESS) * np.hypot(*reported[link_ue].T), 0.0)
-    trips = np.append(1.0 + (link_kind == OWN), 2.0)
+    direct_m, trips = np.zeros(len(links) + 1), np.full(len(links) + 1, 2.0)  # the BS's come last
+    direct_m[:-1] = (link_kind == EXCESS) * np.hypot(*reported[link_ue].T)
+    trips[:-1] -= link_kind != OWN
     lags_m = span_m, assumptions.ground_lag_m, assumptions.wall_lag_m
     shapes, usual = clutter_shapes(first_echo, echo_m, snr_db, direct_m, trips, lags_m, meter)
     shapes[first_echo[-2] :] *= AT_BS
@@ -160,15 +175,5 @@ def pose(ranges: Ranges, assumptions: Assumptions) -> Posed:
         blurred=share(0, len(rows), BLURRED_PRIOR)[0],
         log_clutter=learn_clutter(shapes, exposure, given, np.zeros(len(rows)))[1],
     )
-    level_db = echo_levels_db(ranges, model, assumptions.target_rcs_dbsm)
-    return Posed(model, assumptions, snr_db, usual, shapes, exposure, given, gps, span_m, level_db)
-
-
-def echo_levels_db(ranges: Ranges, model: Model, rcs_dbsm: float) -> Floats:
-    """By the radar equation, an echo over the direct path is rcs d² / (4 pi out² back²)."""
-    if ranges.direct_snr_db is None:
-        return np.full(len(model.link_ue), np.nan)
-    direct_m2 = np.maximum((model.reported**2).sum(axis=1) + model.ue_z**2, 1)
-    levels_db = ranges.direct_snr_db + 10 * np.log10(direct_m2 / (4 * np.pi)) + rcs_dbsm
-    is_known = (model.link_kind != OWN) & np.isfinite(levels_db[model.link_ue])
-    return np.where(is_known, levels_db[model.link_ue], np.nan)
+    strengths = snr_db, ranges.direct_snr_db, usual
+    return Posed(model, assumptions, *strengths, shapes, exposure, given, gps, span_m)

@@ -53,7 +53,8 @@ def nothing(model: Model) -> Finding:
 
 def target_warnings(ranges: Ranges, finding: Finding, order: Ints) -> list[str]:
     warnings = []
-    for number, k in enumerate(order):
+    deviations_m = np.sqrt(finding.covariances[:, 0, 0] + finding.covariances[:, 1, 1])
+    for number, k in enumerate(order.tolist()):
         if finding.doubt[k] > DOUBT:
             x, y = finding.rival[k] + ranges.bs_position[:2]
             warnings.append(
@@ -61,7 +62,7 @@ def target_warnings(ranges: Ranges, finding: Finding, order: Ints) -> list[str]:
                 f"a mirror image or other match, such as ({x:.1f}, {y:.1f}); its covariance "
                 "allows for that"
             )
-        elif (deviation_m := np.sqrt(np.trace(finding.covariances[k]))) > VAGUE_M:
+        elif (deviation_m := deviations_m[k]) > VAGUE_M:
             warnings.append(f"target {number} is poorly placed, to about {deviation_m:.1f} m")
     return warnings
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...records.basics import Complexes
 from .fit import LinkFit, fit_link
-from .solver.sums import squared
 
 WEAKEST_DIRECT_DB = 35.0  # under the strongest path, just ahead of it; falls to 0 dB at:
 EARLIEST_DIRECT = 0.25  # of the delay axis
@@ -17,7 +16,7 @@ def first_arrival(fit: LinkFit) -> int:
 
     The delay axis is a circle, so a weak path far ahead is more likely a late echo.
     """
-    energies = squared(fit.gains)
+    energies = fit.energies
     strongest = int(energies.argmax())
     if fit.delays.argmin() == strongest == 0:
         return strongest
@@ -59,7 +58,7 @@ def background_arrival(clutter: LinkFit, background: Complexes) -> tuple[float, 
     not there. A second fit then counts the smear as noise.
     """
     fit = clutter
-    energies = squared(fit.gains)
+    energies = fit.energies
     ahead = fit.delays < fit.delays[energies.argmax()]
     if np.any(ahead & (fit.covariance.diagonal() * energies > ENTANGLED * fit.noise)):
         fit = fit_link(fit.band, background, near=fit.origin, weakest=FILTER_RESIDUE) or fit

@@ -1,6 +1,7 @@
 """Which paths of a fit are echoes, and how accurate their delays are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,7 @@ from ...records.basics import Bools, Floats
 from .band import Band
 from .clusters import BLUR_DEVIATION, merge_clusters
 from .fit import DIFFUSE, LinkFit
-from .floor import MAIN_LOBE, at_delays, doubt_at, mirrored_floor
-from .solver.sums import squared
+from .floor import MAIN_LOBE, at_delays, doubt_at, highest, mirrored_floor
 
 FINEST_DEVIATION = 1e-3  # taps
 LEAKAGE_DELAY = 0.03  # taps
@@ -18,8 +18,7 @@ RIVAL = 0.1  # of a diffuse echo's peak
 TAPER_LOSS = 0.5  # of a path's energy, at worst, at the nearest tap of a tapered profile
 
 
-@dataclass(frozen=True, eq=False)
-class Zero:
+class Zero(NamedTuple):
     """What a link's delays count from: its first arrival, or the time of transmission."""
 
     delay: float  # taps after the fit's origin
@@ -53,22 +52,23 @@ def believe(fit: LinkFit, is_new: Bools, zero: Zero, extent: float = 0.0) -> Ech
     """The new paths that come after `zero` and stand out. Those within `extent` taps are one."""
     delays = _after_zero(fit, zero)
     deviations = np.sqrt(np.maximum(zero.variances, FINEST_DEVIATION**2))
+    margins = 3 * deviations
     if zero.direct_energy is None:
-        at_zero = np.abs(delays) < LEAKAGE_DELAY + 3 * deviations
-        if at_zero.any():
+        at_zero = np.abs(delays) < LEAKAGE_DELAY + margins
+        if np.count_nonzero(at_zero):
             is_new = is_new & ~at_zero & (np.abs(delays) > LEAKAGE_RESIDUE)
         elif not fit.has_background and _cable(fit, zero) < LEAKAGE_DELAY:
             delays %= fit.band.taps  # nothing strong lies at zero to have spread before it
     # Very near the direct path, an echo fits almost as well before it as after it.
-    is_echo = is_new & (delays >= -3 * deviations)
+    is_echo = is_new & (delays >= -margins)
     if fit.has_background:
         is_echo &= ~_is_drift(fit, zero, delays, deviations)
     floor = _floor_near_zero(fit, is_new, is_echo)
     if fit.has_background:
         doubt = doubt_at(fit.band, fit.reference, fit.delays)
         needed = doubt * fit.band.threshold * at_delays(floor, fit.delays)
-        is_echo &= (doubt == 1) | (squared(fit.gains) > needed)
-    if floor.max() > fit.noise:
+        is_echo &= (doubt == 1) | (fit.energies > needed)
+    if highest(floor) > fit.noise:
         is_echo, deviations = _over_raised_floor(fit, floor, is_echo, deviations)
     deviations = np.maximum(deviations, (delays < 3 * deviations) * BLUR_DEVIATION)
     columns = merge_clusters(fit, is_echo, np.abs(delays), deviations, extent)
@@ -104,7 +104,7 @@ def _floor_near_zero(fit: LinkFit, paths: Bools, is_echo: Bools) -> Floats:
     If one of them is no echo, or the floor is raised all round, they are residue after all.
     """
     is_near = paths & (np.abs(fit.delays) < MAIN_LOBE)
-    has_residue = fit.floor[0] > fit.noise or (is_near & ~is_echo).any()
+    has_residue = fit.floor[0] > fit.noise or np.count_nonzero(is_near > is_echo)
     if not has_residue or is_echo[0] or fit.is_phase_only:
         return fit.floor
     residue = fit.residual_with(is_near)
@@ -118,7 +118,7 @@ def _over_raised_floor(
     band, level = fit.band, at_delays(floor, fit.delays)
     profile = band.tapered_profile(fit.residual_with(paths))
     # Gains that cancel can be far larger than anything in the data, so the profile must agree.
-    energies = np.minimum(squared(fit.gains), at_delays(profile, fit.delays) / TAPER_LOSS)
+    energies = np.minimum(fit.energies, at_delays(profile, fit.delays) / TAPER_LOSS)
     stands_out = paths & (energies > band.threshold * np.where(level > fit.noise, level, level / 3))
     deviations = deviations * np.sqrt(level / fit.noise)
     if paths[0] and level[0] > DIFFUSE * fit.noise:

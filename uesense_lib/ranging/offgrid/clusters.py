@@ -1,12 +1,11 @@
 """Paths that are one echo."""
 
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from ...records.basics import Bools, Floats
 from .fit import LinkFit
-from .solver.sums import squared
 
 BLUR_DEVIATION = 0.2  # taps: of an echo that stands for several which could not be told apart
 
@@ -20,26 +19,29 @@ def merge_clusters(
     arrives there when several echoes are too close to resolve; its gains mean nothing.
     Paths within `extent` taps of a run's first are one large target, and are merged too.
     """
-    order = delays.argsort()
-    rows = order[is_echo[order]].tolist()
-    energies = squared(fit.gains)
+    # A link has few echoes, which plain lists handle quicker than arrays do.
+    at, spread, energies = delays.tolist(), deviations.tolist(), fit.energies.tolist()
+    rows = sorted(compress(range(len(at)), is_echo.tolist()), key=at.__getitem__)
     runs = [[path] for path in rows[:1]]
     for earlier, path in pairwise(rows):
         separation = _opposed_separation(fit, earlier, path)
-        if separation < 2 or delays[path] - delays[runs[-1][0]] < extent:
+        if separation < 2 or at[path] - at[runs[-1][0]] < extent:
             runs[-1].append(path)
             continue
         runs.append([path])
         if separation < 6:  # the likelihood follows its square, so this is under 3 deviations
-            pair = [earlier, path]
-            deviations[pair] = np.maximum(deviations[pair], (delays[path] - delays[earlier]) / 4)
-    for run in runs:
-        if len(run) > 1:
-            delays[run[0]] = np.average(delays[run], weights=energies[run])
-            deviations[run[0]] = max(deviations[run].max(), BLUR_DEVIATION)
-            energies[run[0]] = fit.energy_of(run)
-    firsts = np.array([run[0] for run in runs], int)
-    return delays[firsts], deviations[firsts], energies[firsts] / fit.noise
+            for each in (earlier, path):
+                spread[each] = max(spread[each], (at[path] - at[earlier]) / 4)
+
+    def merged(run: list[int]) -> tuple[float, float, float]:
+        if len(run) == 1:
+            return at[run[0]], spread[run[0]], energies[run[0]] / fit.noise
+        delay = float(np.average(delays[run], weights=fit.energies[run]))
+        deviation = max(BLUR_DEVIATION, *(spread[path] for path in run))
+        return delay, deviation, fit.energy_of(run) / fit.noise
+
+    table = np.array([merged(run) for run in runs]).reshape(-1, 3)
+    return table[:, 0], table[:, 1], table[:, 2]
 
 
 def _opposed_separation(fit: LinkFit, one: int, other: int) -> float:

@@ -12,7 +12,6 @@ from .belief import LEAKAGE_RESIDUE, Echoes, Zero, believe
 from .filters import fit_through_filter
 from .fit import CROWD, LinkFit, fit_link
 from .floor import MAIN_LOBE
-from .solver.sums import squared
 
 CLEARLY = 4.0  # thresholds by which one shape must beat the other to spare its fit
 
@@ -48,7 +47,7 @@ def _transmission(fit: LinkFit, sent: float) -> Zero:
 def _without_background(fit: LinkFit, sent: float | None, extent: float) -> Echoes:
     """Every path but the direct one is an echo."""
     # The reference is never pruned, so it may have faded.
-    is_new = squared(fit.gains) > fit.band.threshold / 3 * fit.noise
+    is_new = fit.energies > fit.band.threshold / 3 * fit.noise
     if sent is not None:
         return believe(fit, is_new, _transmission(fit, sent), extent)
     direct = first_arrival(fit)
@@ -63,7 +62,7 @@ def _over_background(
     response: Complexes, background: Complexes, clutter: LinkFit, sent: float | None, extent: float
 ) -> Echoes | None:
     """The echoes that the response has and the background lacks, and the background's own."""
-    is_static = squared(clutter.gains) > clutter.band.threshold * clutter.noise
+    is_static = clutter.energies > clutter.band.threshold * clutter.noise
     if sent is None:
         arrival, variance, energy = background_arrival(clutter, background)
         is_static[np.abs(clutter.delays - arrival).argmin()] = False

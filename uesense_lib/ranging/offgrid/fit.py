@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,18 @@ from ...records.basics import Bools, Complexes, Floats, Ints
 from ...runtime.effort import new_meter, ran_out
 from ...runtime.interrupts import uninterrupted
 from .band import Band, Template
-from .floor import MAIN_LOBE, doubt_at, held_floor, mirrored_floor
+from .floor import MAIN_LOBE, doubt_at, held_floor, highest, mirrored_floor
 from .solver.newton import Tables, delay_covariance, residual_of
 from .solver.peaks import (
     LOCAL_TAPS,
     dominant_delay,
     find_peaks,
-    local_floor,
-    noise_level,
+    read_profile,
     subtract_reference,
     summit,
 )
 from .solver.pursuit import grow
-from .solver.sums import add_paths, interpolate, normalize
+from .solver.sums import add_paths, interpolate, normalize, squared
 
 MOST_PATHS = 160
 PATHS_A_PEAK = 3
@@ -57,10 +57,15 @@ class LinkFit:
     is_full: bool  # the search stopped at its limit on paths or on work
     is_phase_only: bool = False  # see `filters`
 
+    @cached_property
+    def energies(self) -> Floats:
+        """(K,): each path's."""
+        return squared(self.gains)
+
     @property
     def is_diffuse(self) -> bool:
         """Whether the link holds much that is neither a path nor white noise."""
-        return bool(self.floor.max() > DIFFUSE * self.noise)
+        return highest(self.floor) > DIFFUSE * self.noise
 
     @property
     def has_background(self) -> bool:
@@ -176,22 +181,28 @@ def _pursue(
     rest_energy = float(np.vdot(rest, rest).real)
     lowest_noise = max(lowest_noise, COST_ROUNDING * rest_energy**0.5)
 
-    def levels(residual: Complexes, profile: Floats, paths: int) -> tuple[float, Floats]:
+    def read(
+        residual: Complexes, profile: Floats, paths: int, share: float
+    ) -> tuple[float, Floats, Floats, Floats]:
+        """The noise, the floor, and the peaks that reach this share of the threshold."""
         share_left = max(1 - 1.5 * paths / band.pilot_count, 0.1)  # a path absorbs 1.5 subcarriers
-        noise = max(noise_level(profile) / share_left, lowest_noise)
-        floor = local_floor(profile, band.taps, noise)
+        sought = share * band.threshold, most
+        found = read_profile(profile, band.taps, share_left, lowest_noise, *sought)
+        noise, floor = found[:2]
         if lead is not None:
             nearest = round(lead) + MAIN_LOBE
             floor = np.maximum(floor, mirrored_floor(band, reference, residual, noise, nearest))
-        return noise, floor if held is None else np.maximum(floor, held)
+        if held is not None:
+            floor = np.maximum(floor, held)
+        if floor is found[1]:
+            return found
+        return noise, floor, *find_peaks(profile, band.taps, floor, *sought)
 
     by_path = band.table(band.path.values, rest)
     by_reference = by_path if reference is band.path else band.table(reference.values, rest)
     correlations = (by_path, by_reference, reference.table, band.path.table)
     series = (reference.series, band.path.series)
-    profile = band.profile_of(by_path)
-    noise, floor = levels(rest, profile, 0)
-    peaks, _ = find_peaks(profile, band.taps, floor, band.threshold / 2, most)
+    noise, floor, peaks, _ = read(rest, band.profile_of(by_path), 0, 0.5)
     cost, room, meter = np.inf, len(delays) + PATHS_A_PEAK, new_meter(MOST_WORK)
     for rounds in range(1, MOST_ROUNDS + 1):
         share = SURE_NOISE * min(reference.noise_share, noise * band.pilot_count)
@@ -201,11 +212,10 @@ def _pursue(
         room = min(most, room + len(peaks) * (PATHS_A_PEAK if rounds > 1 else 1))
         fit = grow(tables, delays, peaks, band.threshold * floor, room)
         residual = residual_of(fit, rest, gain, reference.values, band.path.values, band.omega)
-        profile = band.sharp_profile(residual)
-        before = floor
-        noise, floor = levels(residual, profile, len(fit.delays))
-        peaks, heights = find_peaks(profile, band.taps, floor, HALF_TAP_LOSS * band.threshold, most)
-        peaks = peaks[heights >= ABOVE_SIDELOBES * heights[:1]]
+        before, profile = floor, band.sharp_profile(residual)
+        noise, floor, peaks, heights = read(residual, profile, len(fit.delays), HALF_TAP_LOSS)
+        if len(peaks):
+            peaks = peaks[heights >= ABOVE_SIDELOBES * heights[0]]
 
         is_steady = 0.8 < noise / tables.noise < 1.25
         is_full = len(fit.delays) >= most or ran_out(meter)

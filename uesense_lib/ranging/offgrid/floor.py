@@ -20,6 +20,11 @@ DOUBT = 3.0
 MAIN_LOBE = 3  # taps: how far a path's own peak reaches in a tapered profile
 
 
+def highest(floor: Floats) -> float:
+    """Most floors are level, and have one entry."""
+    return float(floor[0] if len(floor) == 1 else floor.max())
+
+
 def held_floor(band: Band, values: Complexes, noise: float) -> Floats:
     """The highest raised median near each tap of these values' profile; else zero."""
     profile = band.tapered_profile(values)

@@ -1,9 +1,8 @@
 """The links of a capture, and which subcarriers of each can be used."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from .subcarriers import NONE, find_empty, find_interpolated, find_spikes
 MOST_REFITS = 2  # a large spike can hide a small one
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
+class Link(NamedTuple):
     name: str
     anchor: int
     response: Complexes
@@ -90,7 +88,7 @@ def _without(link: Link, subcarriers: Ints, *described: str) -> Link:
     if not pilots[subcarriers].any():
         return link
     pilots[subcarriers] = 0
-    return replace(link, band=band_of(pilots, len(pilots)), left_out=link.left_out + described)
+    return link._replace(band=band_of(pilots, len(pilots)), left_out=link.left_out + described)
 
 
 def listen(link: Link) -> tuple[Link, Echoes | None]:
@@ -117,4 +115,4 @@ def _spikes(link: Link, echoes: Echoes | None) -> Ints:
     else:
         left = [each.fit.residual for each in (echoes, echoes.background) if each]
     spikes = reduce(np.union1d, [find_spikes(values, band.pilot_count) for values in left])
-    return band.subcarriers.start + band.subcarriers.step * spikes
+    return band.subcarriers.start + band.subcarriers.step * spikes if len(spikes) else NONE

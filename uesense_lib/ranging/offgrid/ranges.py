@@ -29,11 +29,10 @@ def offgrid_ranges(capture: Capture) -> Ranges:
     Reflected copies of an echo are rows like any other. The backgrounds' own paths make a second
     table, `background`. Not modelled: Doppler, and a background whose far paths change.
     """
-    links, found = [], []
-    for link in links_of(capture):
+    links, found = list(links_of(capture)), []
+    for index, link in enumerate(links):
         with working_on(f"finding the echoes of {link.name}"):
-            link, echoes = listen(link)
-        links.append(link)
+            links[index], echoes = listen(link)
         found.append(echoes)
     found[0] = _bs_through_filter(links[0], found[0], found[1 : 1 + len(capture.ue_responses)])
     static = [echoes.background if echoes else None for echoes in found]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...records.basics import Complexes, Ints
 from .band import FEWEST_SUBCARRIERS
+from .solver.peaks import count_outliers
 from .solver.sums import squared
 
 NONE = np.zeros(0, np.int64)
@@ -16,7 +17,8 @@ SPIKE_SHARE = 0.05  # and at least this share of all that it leaves
 
 def find_empty(values: Complexes) -> Ints:
     """Those that are exactly zero, unless all are."""
-    return NONE if values.view(float).all() or not values.any() else np.flatnonzero(values == 0)
+    has_zeros = np.count_nonzero(values.view(float) == 0)  # far quicker than on complex numbers
+    return np.flatnonzero(values == 0) if has_zeros and values.any() else NONE
 
 
 def find_interpolated(values: Complexes) -> Ints:
@@ -45,5 +47,7 @@ def _is_straight(before: Any, value: Any, after: Any) -> Any:
 
 def find_spikes(residual: Complexes, pilots: int) -> Ints:
     """Those that hold far more than their share of what a fit leaves."""
+    if not count_outliers(residual, share := max(SPIKE / pilots, SPIKE_SHARE)):
+        return NONE
     power = squared(residual)
-    return (power > max(SPIKE / pilots, SPIKE_SHARE) * power.sum()).nonzero()[0]
+    return np.flatnonzero(power > share * power.sum())

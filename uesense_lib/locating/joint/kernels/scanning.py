@@ -78,7 +78,7 @@ def scan(
     """The likeliest bearings on a circle: log evidence, bearing, echoes and odds of each.
 
     An echo fixes the target's distance from its UE, so the law of cosines gives two bearings.
-    Unused rows have an evidence of minus infinity.
+    Rows without an echo have an evidence of minus infinity.
     """
     links = len(model.link_ue)
     echoes, odds = np.full((PEAKS, links), MISSED), np.ones((PEAKS, links))
@@ -116,6 +116,8 @@ def scan(
             bearing += pull / (information + 1)
             evidence[peak] = score - 0.5 * math.log(2 * math.pi * (information + 1))
         bearings[peak] = bearing
+        if echoes[peak].max() == MISSED:
+            evidence[peak] = -math.inf
     return evidence, bearings, echoes, odds
 
 

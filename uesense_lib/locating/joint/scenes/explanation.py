@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -100,12 +99,17 @@ class Explanation:
         return self.is_complete and self.is_sharp and is_anchored and self.model.gps_level <= level
 
 
-def keeping(scene: Hypothesis, targets: Bools | slice = slice(None)) -> Hypothesis:
-    """A copy of a hypothesis, with only some of its targets."""
-    polar, bs_echo, echo, blur, *of_ues = scene
-    parts: tuple[Any, ...]
-    parts = polar[targets], bs_echo[targets], echo[:, targets], blur[:, targets], *of_ues
-    return Hypothesis(*[part.copy() for part in parts])
+def keeping(scene: Hypothesis, targets: Bools | None = None) -> Hypothesis:
+    """A copy of a hypothesis, perhaps with only some of its targets."""
+    if targets is not None:
+        polar, bs_echo, echo, blur = scene[:4]
+        scene = scene._replace(
+            polar=polar[targets],
+            bs_echo=bs_echo[targets],
+            echo=echo[:, targets],
+            blur=blur[:, targets],
+        )
+    return Hypothesis._make(map(np.ndarray.copy, scene))
 
 
 def explained(posed: Posed, model: Model, scene: Hypothesis) -> Explanation:

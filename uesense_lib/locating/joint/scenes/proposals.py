@@ -63,41 +63,41 @@ def find_peaks(
             model, anchors, chance, free, by_trust, radius, slack_m
         )
         prior = own + model.log_target_density + math.log(math.tau)
-        is_heard = (echoes != MISSED).any(axis=1).tolist()
         peaks += [
-            Peak(score + prior, echo, radius, bearings[i], echoes[i], odds[i])
+            Peak(score + prior, echo, radius, bearings.item(i), echoes[i], odds[i])
             for i, score in enumerate(evidence.tolist())
-            if score > -math.inf and is_heard[i]
+            if score > -math.inf
         ]
     return sorted(peaks, key=lambda peak: -peak.score)
 
 
 def compatible(peaks: list[Peak], free: Bools) -> list[Peak]:
     """Take peaks in order, one a BS echo, each without the echoes that are already taken."""
-    free = np.append(free, False)
+    is_free = [*free.tolist(), False]  # MISSED is the last
     chosen: list[Peak] = []
     for peak in peaks:
-        if chosen and (peak.score < 0 or not free[peak.bs_echo]):
+        if chosen and (peak.score < 0 or not is_free[peak.bs_echo]):
             continue
-        own = free[peak.echoes]
-        lost = np.log(peak.odds[~own & (peak.echoes != MISSED)]).sum()
-        if not chosen or (own.any() and peak.score > lost):
-            chosen.append(peak._replace(echoes=np.where(own, peak.echoes, MISSED)))
-            free[peak.echoes] = free[peak.bs_echo] = False
+        echoes = peak.echoes.tolist()
+        own = [echo if is_free[echo] else MISSED for echo in echoes]
+        lost = [link for link, echo in enumerate(echoes) if echo != own[link]]
+        if not chosen or (max(own) > MISSED and peak.score > sum(map(math.log, peak.odds[lost]))):
+            chosen.append(peak._replace(echoes=np.array(own)) if lost else peak)
+            for echo in (*own, peak.bs_echo):
+                is_free[echo] = False
     return chosen
 
 
 def with_peaks(scene: Hypothesis, peaks: list[Peak]) -> Hypothesis:
     """A copy of a hypothesis with more targets."""
-    echoes = np.array([peak.echoes for peak in peaks]).T
-    return keeping(
-        scene._replace(
-            polar=np.vstack([scene.polar, [(peak.radius, peak.bearing) for peak in peaks]]),
-            bs_echo=np.append(scene.bs_echo, [peak.bs_echo for peak in peaks]),
-            echo=np.hstack([scene.echo, echoes]),
-            blur=np.hstack([scene.blur, np.zeros(echoes.shape)]),
-        )
-    )
+    before, links = len(scene.polar), len(scene.echo)
+    echo = np.empty((links, before + len(peaks)), int)
+    echo[:, :before], echo.T[before:] = scene.echo, [peak.echoes for peak in peaks]
+    blur = np.zeros(echo.shape)
+    blur[:, :before] = scene.blur
+    polar = np.array([*scene.polar, *((peak.radius, peak.bearing) for peak in peaks)])
+    bs_echo = np.array([*scene.bs_echo, *(peak.bs_echo for peak in peaks)])
+    return keeping(scene._replace(polar=polar, bs_echo=bs_echo, echo=echo, blur=blur))
 
 
 def empty(model: Model) -> Hypothesis:

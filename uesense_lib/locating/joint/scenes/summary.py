@@ -1,5 +1,6 @@
 """From a search's explanations to one answer, with covariances that allow for the rivals."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,10 @@ BEND = 3.0
 TWIN_M = 0.05  # a table's repeated rows put two targets this close
 
 
+def lengths(vectors: Floats) -> Floats:
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
 def cartesian_covariances(explanation: Explanation, turn_variance: float) -> Floats:
     """Each target's (2, 2) covariance in x and y."""
     radius, bearing = explanation.scene.polar.T
@@ -32,11 +37,11 @@ def cartesian_covariances(explanation: Explanation, turn_variance: float) -> Flo
 def rival_offsets(found: list[Explanation]) -> tuple[Floats, Floats]:
     """How far each distinct explanation moves the best one's targets (H, K, 2), and its weight."""
     best = found[0]
-    offsets, evidence = [np.zeros_like(best.targets)], [0.0]
+    offsets, evidence = [np.zeros(best.targets.shape)], [0.0]
     for rival in found[1:]:
         if rival.evidence < best.evidence - RIVAL_MARGIN:
             break
-        gaps = np.linalg.norm(best.targets[:, None] - rival.targets, axis=2)
+        gaps = lengths(best.targets[:, None] - rival.targets)
         same_echo = best.scene.bs_echo[:, None] == rival.scene.bs_echo
         gaps[~same_echo & (gaps > SAME_PLACE_M)] = np.inf
         offset = rival.targets[gaps.argmin(axis=1)] - best.targets
@@ -52,8 +57,8 @@ def rival_offsets(found: list[Explanation]) -> tuple[Floats, Floats]:
 def followers(found: Explanation, within_m: float) -> Bools:
     """(K,): the targets that are next to another, and further from the BS."""
     rank = found.scene.polar[:, 0].argsort(kind="stable").argsort()
-    near = np.linalg.norm(found.targets[:, None] - found.targets, axis=2) < within_m
-    return (near & (rank[:, None] > rank)).any(axis=1)
+    near = lengths(found.targets[:, None] - found.targets) < within_m
+    return np.asarray((near & (rank[:, None] > rank)).any(axis=1))
 
 
 def summarise(posed: Posed, found: list[Explanation]) -> Finding:
@@ -61,9 +66,10 @@ def summarise(posed: Posed, found: list[Explanation]) -> Finding:
     best = found[0]
     offsets, weights = rival_offsets(found)
     angle, turn_variance = averaged_turn(posed, best)
-    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    cos, sin = math.cos(angle), math.sin(angle)
+    turn = np.array([[cos, sin], [-sin, cos]])
     covariances = turn.T @ cartesian_covariances(best, turn_variance) @ turn
-    elsewhere = weights[:, None] * (np.linalg.norm(offsets, axis=2) > SAME_PLACE_M)
+    elsewhere = weights[:, None] * (lengths(offsets) > SAME_PLACE_M)
     # One echo leaves a UE anywhere on a curve, which corrects nothing.
     corrected = best.trusted | (best.ue_echoes >= 2)
     covariances += np.einsum("h,hki,hkj->kij", weights, offsets, offsets)

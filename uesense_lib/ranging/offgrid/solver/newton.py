@@ -15,7 +15,7 @@ import numpy as np
 from ....records.basics import Complexes, Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import Meter, spend
-from .sums import ANY_ORDER, add_delayed, autocorrelation_change, interpolate
+from .sums import ANY_ORDER, add_paths, autocorrelation_change, interpolate
 
 START = np.int64(0)  # typed, or numba would compile its callees once more for the literal 0
 ROUNDING = 1e-13  # of the tables, relative
@@ -192,9 +192,8 @@ def _damped_step(fit: PathModel, damping: float) -> tuple[Floats, float]:
 
 
 @compiled
-def refine(tables: Tables, delays: Floats, tolerance: float, trials: int) -> PathModel:
-    """Take damped Gauss-Newton steps from `delays` until one promises less than `tolerance`."""
-    fit = fit_gains(tables, delays)
+def refine(tables: Tables, fit: PathModel, tolerance: float, trials: int) -> PathModel:
+    """Take damped Gauss-Newton steps until one promises less than `tolerance`."""
     damping = 1e-5
     for _ in range(trials):
         delays, promise = _damped_step(fit, damping)
@@ -239,8 +238,8 @@ def residual_of(
     omega: Floats,
 ) -> Complexes:
     """What `fit` leaves on each subcarrier. `rest` is the link less `gain` times its reference."""
-    residual = rest.copy()
-    add_delayed(residual, reference, omega, 0.0, gain)
-    for i in range(len(fit.delays)):
-        add_delayed(residual, path if i else reference, omega, fit.delays[i], -fit.gains[i])
+    residual, delays, gains = rest.copy(), np.zeros(2), np.full(2, gain)
+    delays[1], gains[1] = fit.delays[0], -fit.gains[0]
+    add_paths(residual, reference, omega, delays, gains)
+    add_paths(residual, path, omega, fit.delays[1:], -fit.gains[1:])
     return residual

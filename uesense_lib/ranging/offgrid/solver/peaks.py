@@ -4,7 +4,7 @@ import numpy as np
 
 from ....records.basics import Complexes, Floats
 from ....runtime.compiling import compiled
-from .sums import ANY_ORDER, add_delayed, correlate
+from .sums import ANY_ORDER, add_paths, correlate
 
 CLIP = 4.0  # cells above this many noise variances count as signal
 CLIPPED_MEAN = 1 - CLIP / np.expm1(CLIP)  # of an exponential variable of unit mean
@@ -59,19 +59,22 @@ def local_levels(profile: Floats, taps: int, window: int, share: float, lowest: 
     size, per_tap = len(profile), len(profile) // taps
     cells, hop = np.empty(min(window, taps) * per_tap), window // 8
     rank, to_mean = int(share * len(cells)), -1 / np.log(1 - share)
-    levels, tap = np.zeros(taps), 0
-    while tap < taps:
+    levels, least = np.zeros(taps), lowest / to_mean
+    over, count = np.empty(size + 1, np.int32), 0  # how many before each cell are high enough
+    over[0] = 0
+    for cell in range(np.uint64(size)):  # unsigned indices need no check for wrapping round
+        count += profile[cell] > least
+        over[cell + np.uint64(1)] = count
+    for tap in range(0, taps, hop):
         first = (tap + hop // 2) * per_tap - len(cells) // 2
-        if 0 <= first <= size - len(cells):
-            near = profile[first : first + len(cells)]
-        else:
-            near = cells
+        if not 0 <= first < size:
+            first %= size
+        last = first + len(cells)
+        count = over[last] if last <= size else over[size] + over[last - size]
+        if count - over[first] >= len(cells) - rank:
             for cell in range(len(cells)):
-                cells[cell] = profile[(first + cell) % size]
-        lacking = len(cells) - rank - _count_over(near, lowest / to_mean)
-        if lacking <= 0:
-            levels[tap : tap + hop] = _ranked(near, rank) * to_mean
-        tap += hop * max(-(-lacking // (hop * per_tap)), 1)  # no nearer window can make that up
+                cells[cell] = profile[first + cell - size * (first + cell >= size)]
+            levels[tap : tap + hop] = _ranked(cells, rank) * to_mean
     return levels
 
 
@@ -90,6 +93,17 @@ def local_floor(profile: Floats, taps: int, noise: float) -> Floats:
         if _count_over(floor, noise):
             return floor
     return np.full(1, noise)
+
+
+@compiled(fastmath=ANY_ORDER)
+def count_outliers(values: Complexes, share: float) -> int:
+    """How many of the values each hold more than this share of the energy."""
+    energy, count = 0.0, 0
+    for n in range(len(values)):
+        energy += values[n].real ** 2 + values[n].imag ** 2
+    for n in range(len(values)):
+        count += values[n].real ** 2 + values[n].imag ** 2 > share * energy
+    return count
 
 
 @compiled
@@ -129,6 +143,17 @@ def find_peaks(
     return delays[:count], heights[:count]
 
 
+@compiled
+def read_profile(
+    profile: Floats, taps: int, share_left: float, lowest: float, factor: float, most: int
+) -> tuple[float, Floats, Floats, Floats]:
+    """The white noise, of which a fit has left this share; the floor; and `find_peaks` over it."""
+    noise = max(noise_level(profile) / share_left, lowest)
+    floor = local_floor(profile, taps, noise)
+    delays, heights = find_peaks(profile, taps, floor, factor, most)
+    return noise, floor, delays, heights
+
+
 @compiled(fastmath=ANY_ORDER)
 def dominant_delay(pilots: Complexes, values: Complexes, omega: Floats) -> float | None:
     """The delay, if the link looks like one path alone. It saves a direct path an FFT.
@@ -164,7 +189,7 @@ def subtract_reference(
     rest = np.empty_like(values)
     for remaining in range(5, -1, -1):
         rest[:] = 0
-        add_delayed(rest, values, omega, -delay, 1 + 0j)
+        add_paths(rest, values, omega, np.full(1, -delay), np.full(1, 1 + 0j))
         gain, slope, bend = correlate(template, rest, omega)
         curvature = -(gain.conjugate() * bend).real - abs(slope) ** 2
         step = (gain.conjugate() * slope).real / max(curvature, 0.5 * abs(gain) ** 2)

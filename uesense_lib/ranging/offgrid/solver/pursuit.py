@@ -5,7 +5,7 @@ import numpy as np
 from ....records.basics import Floats
 from ....runtime.compiling import compiled
 from ....runtime.effort import spend
-from .newton import START, PathModel, Tables, dot, overlaps, refine, spreads, substitute
+from .newton import START, PathModel, Tables, dot, fit_gains, overlaps, refine, spreads, substitute
 from .peaks import at_delay
 from .sums import ANY_ORDER
 
@@ -118,19 +118,19 @@ def grow(tables: Tables, delays: Floats, peaks: Floats, thresholds: Floats, most
     weak one is never fitted to their sidelobes.
     """
     converged, probes = CONVERGED * tables.noise, BOTH_SIDES
-    fit = refine(tables, delays, converged, STEPS)
+    fit = refine(tables, fit_gains(tables, delays), converged, STEPS)
     while len(fit.delays) < most and spend(tables.meter, 5.0 * len(fit.delays) ** 3):
         delays, best = _next_batch(tables, fit, peaks, probes, thresholds, most)
         if not best:
             break
-        trial = refine(tables, delays, max(converged, ROUGHLY * best), STEPS)
+        trial = refine(tables, fit_gains(tables, delays), max(converged, ROUGHLY * best), STEPS)
         if fit.cost - trial.cost > _price(tables, fit.delays, delays[len(fit.delays)], thresholds):
             fit = trial
         elif probes:
             probes = NO_SIDE  # one that misleads would be chosen again and again
         else:
             break
-    return _prune(tables, refine(tables, fit.delays, converged, STEPS), thresholds)
+    return _prune(tables, refine(tables, fit, converged, STEPS), thresholds)
 
 
 @compiled(fastmath=ANY_ORDER)
@@ -161,7 +161,7 @@ def _prune(tables: Tables, fit: PathModel, thresholds: Floats) -> PathModel:
         others = fit.delays[:-1].copy()
         if weakest < len(others):
             others[weakest] = fit.delays[-1]
-        trial = refine(tables, others, CONVERGED * tables.noise, FEW_STEPS)
+        trial = refine(tables, fit_gains(tables, others), CONVERGED * tables.noise, FEW_STEPS)
         if trial.cost - fit.cost < _price(tables, others, fit.delays[weakest], thresholds):
             fit = trial
         else:

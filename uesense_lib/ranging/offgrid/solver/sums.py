@@ -78,30 +78,32 @@ def autocorrelation_change(series: Floats, shift: float) -> tuple[complex, compl
 
 
 @compiled(fastmath=ANY_ORDER)
-def add_delayed(
-    total: Complexes, values: Complexes, omega: Floats, delay: float, gain: complex
+def add_paths(
+    total: Complexes, values: Complexes, omega: Floats, delays: Floats, gains: Complexes
 ) -> None:
-    """total += gain · values · exp(-j ω delay), by recurrence in blocks."""
-    turn = np.exp(-1j * (omega[1] - omega[0]) * delay)
+    """total += values · Σ gain · exp(-j ω delay), by recurrence in blocks."""
+    count = len(delays)
+    cos, sin = np.empty((count, BLOCK)), np.empty((count, BLOCK))
+    leads, strides = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for path in range(count):
+        turn, phasor = np.exp(-1j * (omega[1] - omega[0]) * delays[path]), 1 + 0j
+        for n in range(BLOCK):
+            cos[path, n], sin[path, n] = phasor.real, phasor.imag
+            phasor *= turn
+        leads[path], strides[path] = gains[path] * np.exp(-1j * omega[0] * delays[path]), phasor
     real, imag = np.empty(BLOCK), np.empty(BLOCK)
-    phasor = 1 + 0j
-    for n in range(BLOCK):
-        real[n], imag[n] = phasor.real, phasor.imag
-        phasor *= turn
-    lead = gain * np.exp(-1j * omega[0] * delay)
     for start in range(0, len(total), BLOCK):
+        for n in range(BLOCK):
+            real[n] = imag[n] = 0.0
+        for path in range(count):
+            lead = leads[path]
+            for n in range(BLOCK):
+                real[n] += lead.real * cos[path, n] - lead.imag * sin[path, n]
+                imag[n] += lead.real * sin[path, n] + lead.imag * cos[path, n]
+            leads[path] = lead * strides[path]
         into, source = total[start : start + BLOCK], values[start : start + BLOCK]
         for n in range(len(into)):
-            into[n] += source[n] * (lead * complex(real[n], imag[n]))
-        lead *= phasor
-
-
-@compiled
-def add_paths(
-    total: Complexes, pilots: Complexes, omega: Floats, delays: Floats, gains: Complexes
-) -> None:
-    for path in range(len(delays)):
-        add_delayed(total, pilots, omega, delays[path], gains[path])
+            into[n] += source[n] * complex(real[n], imag[n])
 
 
 @compiled(fastmath=ANY_ORDER)
