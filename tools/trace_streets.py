@@ -2,7 +2,8 @@
 
 Needs `pip install sionna-rt==2.2.0`, best in an environment of its own, and LLVM to run on a CPU.
 A scene takes about two seconds. Scenes that are already in FOLDER are kept, so a run resumes.
-The street's constants were fitted on seeds 0 to 299, and 900000 to 900698.
+`--place ground` keeps only the concrete ground. `--place open` is free space, with the BS at 1.5 m.
+The street's constants were fitted on seeds 0 to 299, 20000 to 20317, and 900000 to 900698.
 """
 
 import argparse
@@ -60,10 +61,14 @@ def links_of(paths, targets):
     return links
 
 
-def trace(number, seed, corners):
+def trace(number, seed, corners, place):
     rng = np.random.default_rng(seed + number)
     anchors, targets = np.split(draw_nodes(rng, UES + 1 + number % 4, *corners), [1 + UES])
-    scene = rt.load_scene(STREET)
+    scene = rt.load_scene(STREET, merge_shapes=place == "street")
+    if place != "street":
+        scene.edit(remove=[name for name in scene.objects if (place, name) != ("ground", "floor")])
+    if place == "open":
+        anchors[0, 2] = HEIGHT_M
     scene.frequency = CARRIER_HZ
     antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     scene.tx_array = scene.rx_array = antenna
@@ -104,13 +109,14 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--scenes", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0, help="of scene 0; the others count on")
+    parser.add_argument("--place", choices=("street", "ground", "open"), default="street")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     corners = obstacles()
     for number in range(arguments.scenes):
         path = arguments.folder / f"{number:02}.json"
         if not path.exists():
-            scene = {"format_version": 1} | trace(number, arguments.seed, corners)
+            scene = {"format_version": 1} | trace(number, arguments.seed, corners, arguments.place)
             partial = path.with_suffix(".partial")
             partial.write_text(json.dumps(scene))
             partial.replace(path)

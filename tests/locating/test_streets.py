@@ -18,8 +18,8 @@ from uesense_lib.locating.joint.survey.background import (
 )
 from uesense_lib.locating.joint.survey.circles import suits_bs
 from uesense_lib.locating.joint.survey.copies import via_walls
-from uesense_lib.locating.joint.survey.search import survey
-from uesense_lib.locating.joint.survey.surroundings import surroundings
+from uesense_lib.locating.joint.survey.search import merging_error_m, survey
+from uesense_lib.locating.joint.survey.surroundings import dimmed, surroundings
 from uesense_lib.locating.joint.survey.walls import as_walls
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.samples import SCENES
@@ -212,6 +212,26 @@ def test_a_bs_echo_suits_the_radar_equation_and_its_copy_off_a_wall_both_ways_do
     direct, *copies = (suits_bs(posed, around, echo) for echo in echoes)
     assert direct > 0.9
     assert max(copies) < 0.1
+
+
+@pytest.mark.parametrize("rcs_db", [0, 30])
+def test_echoes_that_outshine_a_first_arrival_name_a_blocked_ue_whatever_the_targets_size(rcs_db):
+    ranges = street(targets=[[21, 4, 1.5], [-26, -5, 1.5]])
+    ranges = replace(
+        ranges,
+        snr_db=ranges.snr_db + rcs_db,
+        direct_snr_db=ranges.direct_snr_db - 35 * (np.arange(5) == 3),
+    )
+    assert np.flatnonzero(dimmed(pose(ranges, ues.Assumptions())) > 1).tolist() == [3]
+
+
+def test_the_survey_expects_larger_errors_of_a_table_that_states_larger_ones():
+    ranges = street(targets=[[21, 4, 1.5]])
+    errors_m = [
+        merging_error_m(pose(replace(ranges, accuracy_m=accuracy_m), ues.Assumptions()))
+        for accuracy_m in (0.001, 0.04, 3.0, None)
+    ]
+    assert errors_m == pytest.approx([0.05, 0.08, 0.15, 0.1])
 
 
 def test_a_ue_that_is_metres_off_is_named_and_left_where_it_reports_among_walls():

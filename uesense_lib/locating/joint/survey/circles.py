@@ -14,13 +14,13 @@ from ..model import Posed, normal
 from .detours import rarity
 from .surroundings import Surroundings
 
-MOST_CIRCLES, MOST_CELLS, KEPT_CELLS = 32, 4096, 100
-NEGLIGIBLE = 12.0  # nats behind the best cell, or behind there being no target
+MOST_CIRCLES, MOST_CELLS, KEPT_CELLS = 32, 4096, 150
+NEGLIGIBLE, HOPELESS = 12.0, 8.0  # nats behind the best cell, and behind there being no target
 MOST_SOURCES, SURE, WORTH_DOUBTING = 6, 2.0, 0.3  # a count, and two evidences in nats
 BLOCKED_M = 2.0  # the error of a UE whose first arrival is not the direct path
 HALF_IMAGE = 0.3  # prior odds that a BS echo just behind a target's went one way by a wall
 # Where the background shows reflections:
-HALF_IMAGE_WEIGHT = 0.5  # the detours discount most half images again
+HALF_IMAGE_WEIGHT = 0.25  # the detours discount most half images again
 NEAR, FALLOFF = 0.7, 2.0  # see `nearness`
 TELLING_DB = 3.0  # copies crowd the weak side of the fading, so the echoes that tell are stronger
 TOO_WEAK_DB, TOO_WEAK_SPREAD_DB = -6.0, 2.0  # under the radar equation, at the BS
@@ -81,7 +81,7 @@ def grids(posed: Posed, model: Model, around: Surroundings, echoes: Ints) -> lis
         log_odds = around.log_prior(places) + math.log(density) - model.log_clutter[echo]
         scores += log_odds
         kept = np.argsort(-scores)[:KEPT_CELLS]
-        kept = kept[scores[kept] > max(scores.max(), 0) - NEGLIGIBLE]
+        kept = kept[scores[kept] > max(scores.max() - NEGLIGIBLE, -HOPELESS)]
         if len(kept):
             cell_m = abs(places[1] - places[0])
             found.append(Grid(echo, places[kept], cell_m, log_odds[kept], scores[kept]))

@@ -17,7 +17,7 @@ from .detours import Detours
 from .walls import Walls
 
 REFLECTED_OUT, REFLECTED_BACK = 0.65, 0.35  # that a leg finds wall and not a gap, and is listed
-LEAST_LAG_M = 1.0  # a closer copy is lost among the ground's
+LEAST_LAG_M = 0.5  # a closer copy is lost among the ground's
 SPREAD_DB = 7.0
 USUAL_DETOURS = 2.5  # a target with more has a lag that suits any wall, by chance
 SHARED_ERRORS = 0.55  # links share a wall's errors, so each counts for less than a whole

@@ -8,7 +8,7 @@ from ..model import Posed
 from ..report import SAME_PLACE_M, Finding
 from .weighing import Belief, Candidate
 
-LEAST_HEARD = 1.5  # direct echoes at the UEs, on average. One fits some place by itself
+LEAST_TELLING = 1.7  # echoes that tell the bearing, on average. One fits some place by itself
 
 
 def likely_places(
@@ -26,8 +26,8 @@ def likely_places(
             break
         index = np.bincount(source, pooled).argmax()
         centre = np.average(places, weights=pooled * (source == index))
-        direct = np.average(beliefs[index].direct, axis=0, weights=pooled[source == index])
-        if direct.sum() < LEAST_HEARD:
+        by_cell = pooled[source == index] / pooled[source == index].sum()
+        if by_cell @ beliefs[index].telling < LEAST_TELLING:
             left[pooled > 0] = 0
             continue
         grid, offsets = candidates[index].circle.grid, (places - centre)[:, None].view(float)
@@ -35,6 +35,7 @@ def likely_places(
         elsewhere = own * (abs(places - centre) > SAME_PLACE_M)
         spread = grid.cell_m**2 / 12 + model.echo_variance[grid.bs_echo]
         covariance = offsets.T * own @ offsets / own.sum() + spread * np.eye(2)
+        direct = by_cell @ beliefs[index].direct
         echoes = np.full(len(model.link_ue), MISSED)
         echoes[posed.echo_link[direct > 0.5]] = np.flatnonzero(direct > 0.5)
         rows.append(

@@ -9,7 +9,7 @@ from ....records import Ranges
 from ....records.basics import Floats
 from ....runtime.effort import ran_out, spend
 from ..kernels.state import GOOD_GRADES, Model
-from ..model import Posed, share
+from ..model import UNSTATED_ACCURACY_M, Posed, share
 from ..report import Finding
 from .circles import Grid, circle_on, grids, without_half_images
 from .copies import copies_of
@@ -19,10 +19,10 @@ from .surroundings import Surroundings, surroundings
 from .weighing import SUREST_AT_BS, Belief, Candidate, Context, weigh
 
 ROUNDS = 2
-RANGE_ERROR_M = 0.1  # an echo merged with its bounce off the ground
+RANGE_ERROR_M = (0.05, 0.15)  # least and most, of an echo merged with its bounce off the ground
 BLURRED = 0.2
 # Priors among reflections, as the counts of yes and no that they are worth.
-HEARD_PRIOR, ODD_PRIOR = (6.0, 2.0), (0.3, 2.7)
+HEARD_PRIOR, ODD_PRIOR = (6.0, 2.0), (0.15, 2.85)
 LEVEL_NATS = 6.0  # what a further level of GPS error must gain
 LEVEL_CIRCLES = 3  # that judge it among reflections, where copies would gain from any widening
 CONFIRMED = 0.9  # the expected number of detours or walls that shows that there are some
@@ -50,7 +50,9 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
     model = posed.model._replace(
         log_clutter=posed.all_clutter[0],
         detection=given.detection_probability or share(0, 0, HEARD_PRIOR)[0],
-        range_error_m=RANGE_ERROR_M if given.range_error_m is None else given.range_error_m,
+        range_error_m=merging_error_m(posed)
+        if given.range_error_m is None
+        else given.range_error_m,
         blurred=BLURRED,
     )
     around = surroundings(posed, background)
@@ -86,6 +88,17 @@ def survey(posed: Posed, background: Ranges | None) -> Survey:
     has_walls = long_detours + around.walls.probability.sum() > CONFIRMED
     # Only in the first round does each circle see just those before it, as the chain rule asks.
     return Survey(evidences[0], has_detours, has_walls, finding)
+
+
+def merging_error_m(posed: Posed) -> float:
+    """What an echo errs by through neighbours that were not resolved.
+
+    Those that barely were widen the stated accuracies, and both grow as the band narrows.
+    """
+    stated = posed.model.echo_variance[posed.model.echo_variance != UNSTATED_ACCURACY_M**2]
+    if not len(stated):
+        return sum(RANGE_ERROR_M) / 2
+    return float(np.clip(2 * np.sqrt(np.median(stated)), *RANGE_ERROR_M))
 
 
 def prepared(

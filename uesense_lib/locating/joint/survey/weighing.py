@@ -17,7 +17,7 @@ OWN_SHARE = 0.25  # of a link's echoes: this target's, whichever way they came b
 SUREST_AT_UE, SUREST_AT_BS = 0.98, 0.999  # a claim on an echo leaves the other circles some doubt
 # Where the background shows reflections, a target has detours and a coincidence has none.
 DETOUR_NATS, EVEN_DETOURS, MOST_DETOURS = 1.2, 1.3, 3.0  # for each, beyond so many, up to so many
-STRONG_IMAGE = 0.2  # multiplies the odds of a mirror image, if its BS echo has lost no strength
+COPY_WORTH = 0.25  # of a direct echo, in telling a bearing: some echo suits a wall by chance
 
 
 class Candidate(NamedTuple):
@@ -44,6 +44,7 @@ class Belief(NamedTuple):
     evidence: float  # the log likelihood against "these echoes are clutter"
     probability: Floats  # (C,) of a real target, and not a mirror image
     direct: Floats  # (C, U) that each echo is its direct one at a well-placed UE
+    telling: Floats  # (C,) how many echoes tell its bearing: those, and copies off known walls
     taken: Floats  # (J,) that each detour is there
     claims: Floats  # (E,) that each echo belongs to this circle
     ue_log_ratio: Floats  # (M,) for each UE being well placed
@@ -100,15 +101,10 @@ def weigh(posed: Posed, model: Model, candidate: Candidate, context: Context) ->
     hearing, bs_echo = hear(posed, model, candidate, context), circle.grid.bs_echo
     odds, is_later = detour_odds(model, detours, hearing.first), detours.lag_m > 0
     taken, as_image = is_later * odds / (1 - detours.prior + odds), odds @ ~is_later
-    of_ues = hearing.either
-    if context.is_reflecting:
-        # Among copies some echo is always vaguely right, so a misplaced UE cannot tell the place.
-        of_ues = context.well_placed * hearing.good + (1 - context.well_placed)
-        as_image *= 1 - (1 - STRONG_IMAGE) * circle.suits_bs
     of_walls, by_wall, came_back = weigh_copies(posed, copies, taken, hearing.is_good)
 
     log_odds = circle.grid.log_odds + math.log(context.free[bs_echo])
-    log_odds += np.log(of_ues).sum(axis=1) + of_walls + np.log1p(as_image)
+    log_odds += np.log(hearing.either).sum(axis=1) + of_walls + np.log1p(as_image)
     if context.is_reflecting:
         log_odds += math.log(context.odd + (1 - context.odd) * circle.suits_bs)
         log_odds += DETOUR_NATS * (np.minimum(taken.sum(axis=1), MOST_DETOURS) - EVEN_DETOURS)
@@ -127,6 +123,8 @@ def weigh(posed: Posed, model: Model, candidate: Candidate, context: Context) ->
         evidence=evidence,
         probability=real,
         direct=hearing.direct,
+        telling=hearing.direct.sum(axis=1)
+        + COPY_WORTH * (came_back.sum(axis=1) + by_wall.sum(axis=1)),
         taken=taken,
         claims=np.minimum(claims, SUREST_AT_BS),
         ue_log_ratio=np.log(if_good / if_poor),
