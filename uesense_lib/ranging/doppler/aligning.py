@@ -7,6 +7,7 @@ from ...records.basics import Bools, Floats
 from ...records.layouts import Array
 from ...records.symbols import sharpness
 from .peaks import vertex
+from .windows import ramps
 
 _CANDIDATES = 5  # for the sounding that the others are fitted to
 
@@ -18,7 +19,7 @@ def aligned(soundings: Array, taper: Array) -> tuple[Array, Bools]:
     """
     candidates = soundings[np.linspace(0, len(soundings) - 1, _CANDIDATES).astype(int)]
     reference = candidates[sharpness(candidates).argmax()]
-    turned = _ramps(_delays_after(reference * taper, soundings), len(reference))
+    turned = ramps(_delays_after(reference * taper, soundings), len(reference))
     turned *= soundings
     energy = np.vdot(reference, reference).real
     gains = turned @ reference.conj() / energy
@@ -60,12 +61,3 @@ def _delays_after(reference: Array, soundings: Array) -> Floats:
     best = sizes.argmax(axis=1)
     around = sizes[np.arange(len(best))[:, None], (best[:, None] + [-1, 0, 1]) % cells]
     return (best + vertex(*around.T)) / cells
-
-
-def _ramps(delays: Floats, count: int) -> Array:
-    """exp(2πi delay n), as the outer product of a coarse and a fine ramp to save exponentials."""
-    step = int(np.sqrt(count)) + 1
-    turns = np.multiply.outer([delays, step * delays], np.arange(step))
-    angles = (2 * np.pi * (turns - turns.round())).astype(np.float32)
-    fine, coarse = np.cos(angles) + 1j * np.sin(angles)
-    return (coarse[:, :, None] * fine[:, None]).reshape(len(delays), -1)[:, :count]

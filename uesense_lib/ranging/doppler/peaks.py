@@ -1,6 +1,5 @@
 """The echoes in a link's range-Doppler map, and the first arrival in its static profile."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +16,6 @@ FADING = 10 ** (-40 / 10)  # what an echo's own changes may spread over every Do
 FLICKER = 10 ** (-20 / 10)  # the same for a static path, in one sounding
 DEEPEST = 10 ** (-90 / 10)  # under a static path, or 30 dB more under the strongest, is rounding
 MOST_PEAKS = 512
-EDGE = 10 ** (-9 / 10)  # of a peak's power: where it begins, well over the sidelobes ahead of it
-EDGE_CELLS, EDGE_STEPS = (
-    2,
-    16,
-)  # how far ahead of the top that is sought, and in how many steps a cell
 
 
 class Peaks(NamedTuple):
@@ -83,29 +77,6 @@ def first_arrival(still: Floats, window: Window) -> tuple[float, float]:
     first = cells[((cells - still.argmax() + len(still) // 4) % len(still)).argmin()]  # a circle
     offset = vertex(*still[(first + np.array([-1, 0, 1])) % len(still)])
     return float(first + offset) / len(still), float(still[first])
-
-
-def leading_edge(static: Array, window: Window, peak: float) -> float:
-    """The delay of the first path in a peak, from where the peak begins to rise.
-
-    A wall beside a UE adds a path just behind the direct one. That moves their common top by up
-    to a cell, but hardly its front, least of all under a taper that keeps the peak narrow.
-    """
-    steps = np.arange(-EDGE_CELLS * EDGE_STEPS, EDGE_STEPS // 2) / EDGE_STEPS / len(static)
-    taper = (1 - np.linspace(-1, 1, len(static)) ** 2 / 2) * (window.taper > 0)
-    turned = static * np.exp(2j * np.pi * (peak + steps[0]) * np.arange(len(static)))
-    lone = np.exp(2j * np.pi * steps[0] * np.arange(len(static)))
-    fronts = []
-    for power in abs([turned * taper, lone * taper] @ _tones(len(static), len(steps))) ** 2:
-        rising = np.maximum.accumulate(power)
-        fronts.append(np.interp(EDGE * power.max(), rising, steps))
-    return float(peak + fronts[0] - fronts[1])
-
-
-@lru_cache(maxsize=4)
-def _tones(subcarriers: int, steps: int) -> Array:
-    delays = np.arange(steps) / EDGE_STEPS / subcarriers
-    return np.exp(2j * np.pi * np.outer(np.arange(subcarriers), delays))
 
 
 def _widest(values: Array) -> Array:

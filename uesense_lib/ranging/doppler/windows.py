@@ -46,6 +46,15 @@ def profiles(responses: Array, window: Window) -> Array:
     return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
+def ramps(delays: Floats, count: int) -> Array:
+    """exp(2πi delay n), as the outer product of a coarse and a fine ramp to save exponentials."""
+    step = int(np.sqrt(count)) + 1
+    turns = np.multiply.outer([delays, step * delays], np.arange(step))
+    angles = (2 * np.pi * (turns - turns.round())).astype(np.float32)
+    fine, coarse = np.cos(angles) + 1j * np.sin(angles)
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(delays), step**2)[:, :count]
+
+
 def doppler_filters(times_s: Floats, step_s: float, fastest_hz: float) -> Filters:
     """For each Doppler shift that soundings `step_s` apart can show, a filter blind to the still.
 
