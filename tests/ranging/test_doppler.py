@@ -28,7 +28,7 @@ def path_m(receiver, times_s):
     return np.linalg.norm(places - BS, axis=-1) + np.linalg.norm(places - receiver, axis=-1)
 
 
-def record(times_s, echo=0.02, noise=0.01, seed=0, wall=(0.5, 3.3)):
+def record(times_s, echo=0.02, noise=0.01, seed=0, wall=(0.5, 3.3), copy=0):
     """A direct path and two walls, an echo 34 dB down, and a clock of its own at each UE."""
     rng = np.random.default_rng(seed)
     offsets_hz, links = SPACING_HZ * (ACROSS - SUBCARRIERS // 2), []
@@ -38,7 +38,8 @@ def record(times_s, echo=0.02, noise=0.01, seed=0, wall=(0.5, 3.3)):
 
     for receiver in [BS, *UES]:
         still = [1, wall[0], 0.3] @ heard(np.linalg.norm(receiver) + np.array([0, wall[1], 31]))
-        link = still + echo * heard(path_m(receiver, times_s))
+        length_m = path_m(receiver, times_s)
+        link = still + echo * (heard(length_m) + copy * heard(length_m + 0.9))
         if receiver is not BS:
             late_m = rng.uniform(-9, 9) + times_s + rng.normal(0, 0.3, len(times_s))
             link *= heard(late_m) * rng.uniform(0.8, 1.2, (len(times_s), 1))
@@ -56,12 +57,12 @@ def part(recording, which):
     return changed(recording, lambda links: links[:, which], times_s=recording.times_s[which])
 
 
-def assert_just_the_walker(table, rows, start_s=0.0, within_mps=0.05):
+def assert_just_the_walker(table, rows, start_s=0.0, within_mps=0.05, within_m=0.2):
     receivers, times_s = np.vstack([UES, BS])[table.anchor], table.time_s - start_s
     legs = np.where(table.anchor == -1, 2, 1)
     excess_m = path_m(receivers, times_s) - np.linalg.norm(receivers, axis=1)
     rate_mps = (path_m(receivers, times_s + 0.005) - path_m(receivers, times_s - 0.005)) / 0.01
-    np.testing.assert_allclose(table.range_m * legs, excess_m, atol=0.2)
+    np.testing.assert_allclose(table.range_m * legs, excess_m, atol=within_m)
     np.testing.assert_allclose(table.rate_mps * legs, rate_mps, atol=within_mps)
     assert len({*zip(table.anchor, table.time_s, strict=True)}) == len(table.anchor) == rows
 
@@ -124,6 +125,13 @@ def test_a_stronger_path_just_behind_the_direct_one_does_not_become_the_zero(qua
     behind_m = 0.7 * cell_m + quarter_turns / 4 * C / CARRIER_HZ
     table, plain = (doppler_ranges(record(bursts_of(64), wall=(g, behind_m))) for g in (1.3, 0))
     np.testing.assert_allclose(table.range_m, plain.range_m, atol=cell_m / 3)
+
+
+@pytest.mark.parametrize("phase", [1, 1j, -1j])
+def test_a_copy_just_behind_an_echo_lengthens_it_less_than_it_moves_the_top(phase):
+    """The copy is nearly a cell late and as strong, so the top is half a cell late: 0.45 m."""
+    copy = phase * np.exp(2j * np.pi * 0.9 * CARRIER_HZ / C)
+    assert_just_the_walker(doppler_ranges(record(bursts_of(64), copy=copy)), 4, within_m=0.3)
 
 
 JITTER_S = np.random.default_rng(3).uniform(-4e-4, 4e-4, 192)

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from uesense_lib import Assumptions
+from uesense_lib.locating.joint.gps import gps_prior
 from uesense_lib.records.measurement import BISTATIC, EXCESS, OWN
 from uesense_lib.simulate import Walk, WalkSetup
 from uesense_lib.tracking.echoes import GATE, density, echo_of, near
+from uesense_lib.tracking.grades import Grades
 from uesense_lib.tracking.kalman import Filter, motion
 from uesense_lib.tracking.matching import _by_the_others
 from uesense_lib.tracking.rounds import instants
@@ -64,6 +67,17 @@ def test_a_track_that_may_not_move_the_anchors_leaves_them_as_they_were():
     np.testing.assert_array_equal(state.mean[:6], before[:6])
     np.testing.assert_allclose(state.covariance[:6, :6], np.eye(6))
     assert np.trace(state.covariance[6:, 6:]) < 16
+
+
+def test_a_ue_that_echoes_have_hardly_placed_is_not_flung_away():
+    ues = np.array([[20.0, 0], [0, 20], [-20, 5], [5, -20]])
+    grades = Grades(ues, np.full(4, 0.3), gps_prior(None, 4, Assumptions()))
+    held = np.append(1e-9, grades.held)[:, None] * np.ones(3)
+    state = Filter(np.pad(ues, ((1, 0), (0, 2))), 0.999 * held, 0 * held, 0.0)
+    state.mean[3] += 1.0
+    for _ in range(5):
+        grades.judge(state)
+    assert abs(grades.applied(state).anchors[1:, :2] - ues).max() < 5
 
 
 def test_the_smoother_is_the_posterior_of_the_whole_path():

@@ -17,6 +17,9 @@ from .kalman import Filter
 HELD_M = 0.5  # what the filter adds to a report's deviation
 CAUTION = 2.0  # echoes err alike for seconds, so they condemn a report less than they seem to
 ROUNDS = 3
+# The filter's slopes hold only near its own estimate. So a report is given at most this many times
+# the variance that the filter holds it with, and longer moves are left to `repair`, which searches.
+LOOSEST = 4.0
 
 
 class Grades:
@@ -49,6 +52,7 @@ class Grades:
             # The variance that pulls the UE as hard as the mixture does.
             sharpest = np.minimum(alone.min(axis=1), 4 * self.usual)
             wanted = 1 / (grade / (grades + sharpest[:, None])).sum(axis=1) - sharpest
+            wanted = np.minimum(wanted, LOOSEST * self.held)
             self.deserved = np.sqrt(wanted * self.deserved)  # half a step, as all move at once
         self.is_good = grade[:, :GOOD_GRADES].sum(axis=1) > 0.5
 
