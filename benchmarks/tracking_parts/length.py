@@ -31,7 +31,7 @@ def report(case):
         bs_responses=np.concatenate([part.bs_responses for part in parts]),
         ue_responses=np.concatenate([part.ue_responses for part in parts], axis=1),
     )
-    short_s = np.median([timed(ues.track, part)[1] for part in parts[:3]])
+    short_s = np.mean([timed(ues.track, part)[1] for part in parts])  # the same work, apart
     long_s = timed(ues.track, whole)[1]
     short_mb, long_mb = _peak_mb(parts[:1]), _peak_mb(parts)
     return (
