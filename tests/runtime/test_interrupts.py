@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from uesense_lib.runner.sources import check_library
 from uesense_lib.runtime.interrupts import allow_interrupt, uninterrupted
 from uesense_lib.runtime.status import working_on
 
@@ -128,3 +129,9 @@ def test_a_handler_that_is_set_in_a_block_of_work_stays(heard):
     with working_on("ignoring"):
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     assert signal.getsignal(signal.SIGINT) is signal.SIG_IGN
+
+
+def test_a_handler_of_the_users_is_not_taken_for_an_edit_to_the_library(heard):
+    with working_on("standing in"):
+        check_library()
+    check_library()

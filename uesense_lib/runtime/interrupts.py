@@ -19,7 +19,7 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Only the main thread runs handlers or can change them, so these are its alone.
-_handler: Any = None  # the one that `_relay` stands in for
+_handlers: dict[int, Any] = {}  # the one that `_relay` stands in for
 _noted: dict[int, FrameType | None] = {}
 
 
@@ -45,7 +45,7 @@ def uninterrupted(function: Function) -> Function:
 def allow_interrupt() -> None:
     """Within an uninterrupted call, at a point where it is safe to stop: handle a noted Ctrl-C."""
     if _noted and current_thread() is main_thread():
-        _handler(*_noted.popitem())
+        _handlers[SIGINT](*_noted.popitem())
 
 
 def stand_in() -> bool:
@@ -53,11 +53,10 @@ def stand_in() -> bool:
 
     That takes a system call, so a block of many uninterrupted calls does it once for them all.
     """
-    global _handler
     handler = getsignal(SIGINT)
     if handler is _relay or not callable(handler) or current_thread() is not main_thread():
         return False
-    _handler = handler
+    _handlers[SIGINT] = handler
     signal(SIGINT, _relay)
     return True
 
@@ -65,7 +64,7 @@ def stand_in() -> bool:
 def stand_down() -> None:
     """Undo `stand_in`, unless someone has set another handler since."""
     if getsignal(SIGINT) is _relay:
-        signal(SIGINT, _handler)
+        signal(SIGINT, _handlers[SIGINT])
 
 
 def _relay(number: int, frame: FrameType | None) -> None:
@@ -76,7 +75,7 @@ def _relay(number: int, frame: FrameType | None) -> None:
         stand_down()  # first, as the handler may raise in the very code that was about to do so
     finally:
         _noted.clear()
-    _handler(number, frame)
+    _handlers[SIGINT](number, frame)
 
 
 _UNINTERRUPTED = uninterrupted(print).__code__  # the same for every function
