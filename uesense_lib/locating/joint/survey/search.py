@@ -22,7 +22,7 @@ ROUNDS = 2
 RANGE_ERROR_M = (0.05, 0.15)  # least and most, of an echo merged with its bounce off the ground
 BLURRED = 0.2
 # Priors among reflections, as the counts of yes and no that they are worth.
-HEARD_PRIOR, ODD_PRIOR = (6.0, 2.0), (0.15, 2.85)
+HEARD_PRIOR, ODD_PRIOR = (6.0, 2.0), (0.3, 2.7)
 LEVEL_NATS = 6.0  # what a further level of GPS error must gain
 LEVEL_CIRCLES = 3  # that judge it among reflections, where copies would gain from any widening
 CONFIRMED = 0.9  # the expected number of detours or walls that shows that there are some
