@@ -12,6 +12,7 @@ walker and frame, with 95% intervals over walks. Times are CPU seconds; set OMP_
   still      recordings in which nobody moves
   length     ten times the length of the first walk, in time and memory
   tune       the peer's settings; it takes the tuning walks only, and is not run by default
+  clues      the weights of our tracker's clues; not run by default. Use walks that you won't report
 
 With --cache, results are kept, and the table also shows the methods of earlier runs.
 """
@@ -22,7 +23,7 @@ import tempfile
 from pathlib import Path
 
 from tqdm import tqdm
-from tracking_parts import length, methods, scoring, still, tune_peer, uwb
+from tracking_parts import fit_clues, length, methods, scoring, still, tune_peer, uwb
 from tracking_parts.walk_folder import cases
 
 TUNING = range(8)
@@ -68,6 +69,8 @@ def run(arguments, chosen):
     if "tune" in parts:
         for positions in ["true", "mixed"] if arguments.gps == "mixed" else ["phones"]:
             print(f"Chosen for {positions}: {tune_peer.tune(chosen, positions)}", flush=True)
+    if "clues" in parts:
+        print(fit_clues.report(chosen), flush=True)
     compare(chosen, parts)
     if "still" in parts:
         print(still.report(chosen, arguments.still), flush=True)
@@ -85,7 +88,7 @@ def main():
     parser.add_argument("--walks", type=numbers, default="8-15", help="such as 0-7 or 3")
     parser.add_argument("--gps", choices=["mixed", "phones"], default="mixed")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--run", nargs="*", choices=[*PARTS, "tune"])
+    parser.add_argument("--run", nargs="*", choices=[*PARTS, "tune", "clues"])
     parser.add_argument("--still", type=int, default=100, help="how many recordings of nobody")
     parser.add_argument("--measured", type=Path, help="the folder with uwb_walk.csv and .npz")
     parser.add_argument("--cache", type=Path, help="a folder of your own: it holds pickles")

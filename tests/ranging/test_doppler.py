@@ -127,11 +127,17 @@ def test_a_stronger_path_just_behind_the_direct_one_does_not_become_the_zero(qua
     np.testing.assert_allclose(table.range_m, plain.range_m, atol=cell_m / 3)
 
 
-@pytest.mark.parametrize("phase", [1, 1j, -1j])
-def test_a_copy_just_behind_an_echo_lengthens_it_less_than_it_moves_the_top(phase):
-    """The copy is nearly a cell late and as strong, so the top is half a cell late: 0.45 m."""
+@pytest.mark.parametrize(("phase", "within_m"), [(1j, 0.2), (-1j, 0.2), (1, 0.5)])
+def test_a_copy_just_behind_an_echo_is_a_row_of_its_own(phase, within_m):
+    """The copy is nearly a cell late and as strong, so their one top is 0.45 m from each.
+
+    In phase, they look most like one path, and are placed no better than that.
+    """
     copy = phase * np.exp(2j * np.pi * 0.9 * CARRIER_HZ / C)
-    assert_just_the_walker(doppler_ranges(record(bursts_of(64), copy=copy)), 4, within_m=0.3)
+    table, plain = (doppler_ranges(record(bursts_of(64), copy=each)) for each in (copy, 0))
+    legs = np.where(plain.anchor == -1, 2, 1)[:, None]
+    behind_m = legs * (np.sort(table.range_m.reshape(4, 2)) - plain.range_m[:, None])
+    np.testing.assert_allclose(behind_m, [[0, 0.9]] * 4, atol=within_m)
 
 
 JITTER_S = np.random.default_rng(3).uniform(-4e-4, 4e-4, 192)

@@ -12,7 +12,7 @@ from .repair import FEWEST_SIGHTINGS, Moment, better_place
 from .scans import Scan
 
 HEARD = 0.7  # that a link lists a direct echo, unless the assumptions say
-LOOSE_M = 0.3  # added to a report's claim until echoes have tested it, in case it is too bold
+LOOSE_M = 0.15  # added to a report's claim until echoes have tested it, in case it is too bold
 BIAS = 0.7  # of a row's error: how much all of a UE's rows share, by the error of its zero
 DRIFT = 0.5  # of a bias's variance, each second: it changes as the walkers move
 SURE = 4.0  # nats: the most that is believed for or against a UE, so that it can change

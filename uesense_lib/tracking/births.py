@@ -32,8 +32,8 @@ def guesses(
     circles = np.flatnonzero(of_bs & ~is_copy & (scan.measured[:, 0] > abs(state.target_z)))
     is_free = claims.sum(axis=0) < FREE * scan.clutter
     partners = np.flatnonzero(~of_bs & is_free & (heard[scan.link] > 0.2))
-    partners = partners[np.argsort(partners - scan.first_row[scan.link[partners]], kind="stable")]
-    circles = circles[:MOST_CIRCLES]
+    partners = partners[np.argsort(-scan.lead[partners], kind="stable")]
+    circles = np.sort(circles[np.argsort(-scan.lead[circles], kind="stable")[:MOST_CIRCLES]])
     circle, targets = _crossings(state, scan, circles, partners[:MOST_PARTNERS])
     is_slow = np.hypot(*targets[:, 2:].T) < assumptions.top_speed_mps
     circle, targets = np.searchsorted(circles, circle[is_slow]), targets[is_slow]

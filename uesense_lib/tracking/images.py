@@ -6,6 +6,8 @@ and d further off (both ways by the wall: the mirror image). So each BS row prop
 each track, and the UEs vote.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -20,61 +22,46 @@ LAG_ODDS = -2.0  # nats, before the vote, that a BS row is a copy of a given tra
 CLAIM = 3.0  # nats more that are asked before rows are set aside as copies
 MARGIN = 25.0  # nats; a track's four free numbers fit the same rows better than a lag's two
 WIDEN = 1.5  # a copy's variance: it is likelier than an echo to merge with another
-HIDDEN_ODDS = -4.0  # that a track which is outshone is the image of one that is not tracked
-FAINT_DB, NATS_A_DB, MOST_FOR_FAINT = 3.0, 0.8, 4.0  # the first is half a bounce's loss
+
+
+class Reflections(NamedTuple):
+    density: Floats  # (K, R) of each sure track's copies
+    has_copy: Floats  # (K,) the log odds of a track's best lag
+    is_copy: Floats  # (K,) and those that its own BS echo is another track's copy
 
 
 def reflections_of(
     match: Match, nats: Floats, is_sure: Bools, scan: Scan, heard: Floats
-) -> tuple[Floats, Floats]:
-    """The density of the sure tracks' copies (K, R), and the log odds (K,) that each is an image.
-
-    `nats` (K, L) is each link's evidence for each track.
-    """
+) -> Reflections:
+    """`nats` (K, L) is each link's evidence for each track."""
     behind = scan.measured - match.expected[:, scan.link]
     is_own = (match.row[:, scan.link] == np.arange(len(scan.link))) & match.is_taken[:, scan.link]
     is_parent, of_bs = beyond_two(nats) > 0, scan.anchor[scan.link] == 0
-    parent, bs_row = np.tile(np.nonzero(is_parent[:, None] & of_bs & ~is_own), 2)
+    may_copy = is_parent[:, None] & of_bs & ~is_own & (behind[..., 0] > 0)
+    parent, bs_row = np.tile(np.nonzero(may_copy), 2)
     times = np.repeat([1, 2], len(parent) // 2)[:, None]
     lag = times * behind[parent, bs_row]
     lag_doubt = times**2 * (WIDEN * scan.variance[bs_row] + match.doubt[parent, 0])
-    heard, is_late = COPY_HEARD * heard * (scan.kind != OWN), lag[:, 0] > 0
+    heard = COPY_HEARD * heard * (scan.kind != OWN)
     pairs, fits, prior = _fitted(match, parent, lag, lag_doubt, is_own, scan, heard)
 
     def vote(rivals: Floats) -> Floats:
         ratio = pairs.by_link(fits / (scan.clutter + rivals.sum(axis=0))[pairs.row])
         return np.asarray(prior + link_nats(ratio, heard).sum(axis=1))
 
-    # A track is an image if its BS echo is another's copy, or if a shorter way to it is heard.
-    # Where that copy is made of the track's own rows, it must explain them nearly as well.
+    # Where a copy is made of another track's rows, it must explain them nearly as well.
     unshared, shared = vote(match.intensity), vote(match.intensity[:0])
     instead = np.minimum(shared, shared + MARGIN - nats[:, 1:].sum(axis=1)[:, None])
-    as_copy = np.where(is_own[:, bs_row] & is_late, np.maximum(unshared, instead), -np.inf)
-    image = as_copy.max(axis=1, initial=-np.inf)
-    np.maximum.at(image, parent[~is_late], unshared[~is_late])
+    as_copy = np.where(is_own[:, bs_row], np.maximum(unshared, instead), -np.inf)
+    has_copy = np.full(len(nats), -np.inf)
+    np.maximum.at(has_copy, parent, unshared)
 
     found = np.zeros_like(match.intensity)
-    odds = np.where(is_late, vote(match.intensity[is_sure]) - CLAIM, -np.inf)
+    odds = vote(match.intensity[is_sure]) - CLAIM
     of_pairs = expit(odds)[pairs.guess] * heard[pairs.link] * fits
     np.add.at(found, (parent[pairs.guess], pairs.row), of_pairs)
     np.add.at(found, (parent, bs_row), scan.clutter[bs_row] * np.exp(odds.clip(None, 5)))
-    return found * is_sure[:, None], _by_strength(image, match, behind, is_sure, scan)
-
-
-def _by_strength(image: Floats, match: Match, behind: Floats, is_sure: Bools, scan: Scan) -> Floats:
-    """Every bounce costs strength, so a faint track is a likelier image.
-
-    Only that tells the image of a person whom the BS cannot see. It does so if most UEs hear
-    something earlier and stronger, which no track accounts for.
-    """
-    is_known = ~np.isnan(match.faint_db)
-    faint_db = np.nansum(match.faint_db, axis=1) / (is_known.sum(axis=1) + 0.5)
-    is_loose = match.intensity[is_sure].sum(axis=0) < scan.clutter
-    outshines = (behind[..., 0] < 0) & (scan.level_db > scan.level_db[match.row][:, scan.link])
-    links = (scan.by_link(outshines & is_loose, np.logical_or) & is_known).sum(axis=1)
-    nats = NATS_A_DB * (faint_db - FAINT_DB)
-    hidden = np.where(2 * links > is_known.sum(axis=1), HIDDEN_ODDS + nats, -np.inf)
-    return np.maximum(image + nats.clip(-MOST_FOR_FAINT, MOST_FOR_FAINT), hidden)
+    return Reflections(found * is_sure[:, None], has_copy, as_copy.max(axis=1, initial=-np.inf))
 
 
 def _fitted(

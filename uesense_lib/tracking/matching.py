@@ -18,7 +18,6 @@ class Match(NamedTuple):
 
     row: Ints  # (K, L) the likeliest
     is_taken: Bools  # (K, L) whether it is likelier than none
-    faint_db: Floats  # (K, L) how far it is under the radar equation; NaN if not taken or known
     off: Floats  # (K, L, 2) from the prediction
     variance: Floats  # (K, L, 2) to give it in the filter
     ratio: Floats  # (K, L) Σ rows' likelihood over clutter's, given the other links
@@ -67,9 +66,7 @@ def matched(
             shift, doubt = _by_the_others(spread, off, variance)
             expected = echo.expected + shift
     alone = scan.by_link(fits / scan.clutter)
-    faint_db = assumptions.target_rcs_dbsm - echo.loss_db - scan.level_db[row]
-    faint_db[~is_taken] = np.nan
-    return Match(row, is_taken, faint_db, off, variance, ratio, alone, intensity, expected, doubt)
+    return Match(row, is_taken, off, variance, ratio, alone, intensity, expected, doubt)
 
 
 def _against_the_rest(fits: Floats, scan: Scan, heard: Floats) -> Floats:

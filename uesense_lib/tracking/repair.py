@@ -48,7 +48,7 @@ def sightings(past: list[Moment], anchor: int, most: int) -> Moment | None:
         scan, link, target = every[each]
         own = scan.link == link
         links.append((anchor, scan.kind[link], scan.age_s[link]))
-        columns = scan.measured, scan.variance, scan.level_db, scan.clutter
+        columns = scan.measured, scan.variance, scan.level_db, scan.clutter, scan.lead
         rows.append([np.full(own.sum(), number), *(column[own] for column in columns)])
         targets.append(target)
     of_links, of_rows = (

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..records import Ranges
 from ..records.basics import Floats, Ints
-from ..records.measurement import BS, EXCESS, PATHS, kinds_of
+from ..records.measurement import BS, EXCESS, OWN, PATHS, kinds_of
+from .leading import chance_direct
 
 UNSTATED = (0.2, 0.1)  # the accuracy of a range and of a rate, if the table gives none
 FINEST = (0.02, 0.01)  # a person is no point, however good the radio
 CORE = 0.7  # of a stated accuracy: the scale of Student's t with that much in its heavy tails
-ANCHOR, KIND, TIME, COLUMNS = 0, 1, 2, 8
+CAUTION = 2.5  # the clutter is taken to be so much denser, as it gathers where echoes are
+ANCHOR, KIND, TIME, COLUMNS = 0, 1, 2, 9
 RATE_SPAN_MPS = 4.0  # over which the rates of clutter spread
 
 
@@ -26,7 +28,8 @@ class Scan(NamedTuple):
     measured: Floats  # (R, 2) range and rate; the rate may be NaN
     variance: Floats  # (R, 2)
     level_db: Floats  # (R,) over the link's direct path, or NaN
-    clutter: Floats  # (R,) the density of rows around it
+    clutter: Floats  # (R,) the density of other rows that look like it
+    lead: Floats  # (R,) the log of its chance to be a direct echo, over the scan's best
 
     @property
     def first_row(self) -> Ints:
@@ -38,7 +41,7 @@ class Scan(NamedTuple):
 
 
 def rows_of(table: Ranges) -> Floats:
-    """(R, 8): anchor, kind, time, range, rate, their deviations, and level."""
+    """(R, 9): anchor, kind, time, range, rate, their deviations, level and SNR."""
 
     def column(values: Floats | None) -> Floats:
         return np.full(len(table.range_m), np.nan) if values is None else values
@@ -49,7 +52,9 @@ def rows_of(table: Ranges) -> Floats:
     direct_db = np.nan if table.direct_snr_db is None else table.direct_snr_db[table.anchor]
     level_db = np.where(kinds == EXCESS, column(table.snr_db) - direct_db, np.nan)
     measured = column(table.time_s), table.range_m, column(table.rate_mps)
-    return np.column_stack([table.anchor - BS, kinds, *measured, deviation, level_db])
+    return np.column_stack(
+        [table.anchor - BS, kinds, *measured, deviation, level_db, column(table.snr_db)]
+    )
 
 
 def scan_of(rows: Floats, time_s: float) -> Scan:
@@ -66,4 +71,8 @@ def scan_of(rows: Floats, time_s: float) -> Scan:
     spans = span_m * np.where(np.isnan(measured[:, 1]), 1, RATE_SPAN_MPS)
     links = anchor.astype(int), kind.astype(int), time_s - times_s
     variance = (CORE * deviation) ** 2
-    return Scan(time_s, *links, link, measured, variance, rows[:, 7], counts[link] / spans)
+    legs = np.where(kind[link] == OWN, 2, 1)[:, None]
+    direct = chance_direct(link, measured * legs, rows[:, 8])
+    clutter = counts[link] / spans * CAUTION * (direct.sum() / max(len(rows), 1)) / direct
+    lead = np.log(direct / direct.max(initial=0))
+    return Scan(time_s, *links, link, measured, variance, rows[:, 7], clutter, lead)

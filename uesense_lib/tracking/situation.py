@@ -8,6 +8,7 @@ from ..records import Assumptions, Ranges
 from ..records.basics import Bools, Floats, Ints
 from .beliefs import Beliefs
 from .births import guesses
+from .clues import clues_of, log_odds
 from .echoes import beyond_two, density, link_nats
 from .images import reflections_of
 from .matching import UNUSED, Match, matched
@@ -15,13 +16,15 @@ from .scans import Scan
 
 # A track's evidence, in nats. It ends at 0. A coincidence lasts for a while, so many scans in a
 # short time prove no more than one, and the evidence may change only so fast.
-AT_BIRTH, CONFIRMED, SUREST = 3.0, 14.0, 30.0
-NATS_A_SECOND, LONGEST_STEP_S = 37.0, 0.25
+AT_BIRTH, CONFIRMED, SUREST = 2.0, 9.0, 20.0
+NATS_A_SECOND, LONGEST_STEP_S = 25.0, 0.25
 BY_CHANCE = 0.03  # the share of a perfect target's support that a coincidence finds
-UNHEARD_AT_BS = 2.0  # the least that a scan costs a track without a BS echo
-SENIORITY = 0.2  # how much evidence counts, beside recent support, when two tracks want one row
+BENEFIT = 1.5  # of the doubt, in each scan: a real track that ends is slow to come back
+MM = 3
+UNHEARD_AT_BS = 1.3  # the least that a scan costs a track without a BS echo
+SENIORITY = 0.3  # how much evidence counts, beside recent support, when two tracks want one row
 IS_COPY = 3.0  # the odds from which a row starts no track
-NEW_VARIANCE = np.array([25.0, 25.0, 4.0, 4.0])  # wide, so that the first scan's rows decide
+NEW_VARIANCE = np.ones(4)  # wide enough that the first scan's rows decide
 USUAL_MISS, STRETCHING, STRETCHES = 0.76, 0.3, (0.7, 20.0)  # the first is the median of |t|
 
 
@@ -92,7 +95,11 @@ class Situation:
         nats = link_nats(match.ratio, heard)
         support = beyond_two(nats)
         is_sure = np.array([track.is_confirmed for track in self.tracks]) & (support > 0)
-        copies, image = reflections_of(match, nats, is_sure, scan, heard)
+        reflections = reflections_of(match, nats, is_sure, scan, heard)
+        copies, odds = (
+            reflections.density,
+            log_odds(clues_of(match, reflections, is_sure, scan, heard)),
+        )
         if is_sure.any():
             self.beliefs.grades.judge(self.state)
             self._learn_errors(match, is_sure, scan)
@@ -102,8 +109,8 @@ class Situation:
             self.tracks, beyond_two(link_nats(match.alone, heard)), strict=True
         ):
             track.recent = (track.recent + alone) / 2
-        # A track must be both more than chance and no image, so the weaker finding counts.
-        gain = np.minimum(support - _by_chance(scan, heard), -image)
+        # A track must both be more than chance and look like a person, so the weaker counts.
+        gain = np.minimum(support - _by_chance(scan, heard) + MM, odds + BENEFIT)
         at_bs = match.is_taken[:, 0] & (scan.anchor[0] == 0)
         is_copy = copies.sum(axis=0) > IS_COPY * (
             scan.clutter + match.intensity[is_sure].sum(axis=0)

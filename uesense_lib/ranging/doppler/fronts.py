@@ -1,4 +1,4 @@
-"""The delay of the first path in a peak, from where the peak begins to rise.
+"""The delay of a UE's direct path, from where the first peak of its static profile begins to rise.
 
 A wall or the ground adds a path just behind a direct one. That moves their common top by up to a
 cell, but hardly its front, least of all under a taper that keeps the peak narrow.
@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...records.basics import Floats
 from ...records.layouts import Array
 from .windows import Window, ramps
 
@@ -19,18 +18,18 @@ PLACES = np.arange(-2 * STEPS, STEPS // 2 + 1) / STEPS  # in cells from a top
 TOP = 2 * STEPS
 
 
-def fronts(responses: Array, window: Window, tops: Floats) -> Floats:
-    """(P,), from a response (P, N) for each top. Both are in shares of the delay axis."""
-    subcarriers = responses.shape[1]
+def by_its_front(response: Array, window: Window, top: float) -> float:
+    """The first path in the peak at `top`. Both are in shares of the delay axis."""
+    subcarriers = len(response)
     lone = np.ones(subcarriers, np.complex64)
-    centred = np.vstack([responses * ramps(tops, subcarriers), lone]) * (window.taper > 0)
+    centred = np.vstack([response * ramps(np.array([top]), subcarriers), lone]) * (window.taper > 0)
     power = abs(centred @ _tones(subcarriers)).astype(float) ** 2
     power /= power[:, TOP - STEPS // 2 :].max(axis=1, keepdims=True)
     # The last place under the edge, so that an earlier peak of its own is not taken for the front.
     last = ((power[:, :TOP] < EDGE) * np.arange(TOP)).max(axis=1)
     under, over = np.take_along_axis(power, last[:, None] + [0, 1], axis=1).T
     cells = PLACES[last] + ((EDGE - under) / np.maximum(over - under, 1e-9)).clip(0, 1) / STEPS
-    return np.asarray(tops + (cells[:-1] - cells[-1]) / subcarriers)
+    return float(top + (cells[0] - cells[1]) / subcarriers)
 
 
 @lru_cache(maxsize=4)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.basics import Bools, Floats, Ints
+from ...records.basics import Bools, Floats
 from ...records.layouts import Array
-from .windows import MAIN_LOBE, PADDING, Filters, Window, middle
+from .clean import paths_in
+from .windows import FINE, PADDING, Filters, Window, middle
 
 THRESHOLD = 10 ** (15 / 10)  # over the median of the same delay; noise passes in one cell of 10^9
 BUSY = 16.0  # a peak that high adds over this many soundings' noise to the energy of its delay
@@ -15,7 +16,7 @@ LIMB = 10 ** (-4 / 10)
 FADING = 10 ** (-40 / 10)  # what an echo's own changes may spread over every Doppler shift
 FLICKER = 10 ** (-20 / 10)  # the same for a static path, in one sounding
 DEEPEST = 10 ** (-90 / 10)  # under a static path, or 30 dB more under the strongest, is rounding
-MOST_PEAKS = 512
+BODY = 0.6  # cells; nearer paths than that are one body's
 
 
 class Peaks(NamedTuple):
@@ -44,26 +45,23 @@ def moving_peaks(
     energy = energy[::2] + energy[1::2]
     noise = max(middle(energy) / (soundings - 1), 1e-3 * DEEPEST * still.max())
     is_busy = energy > (soundings - 1 + BUSY) * noise
-    cells = np.flatnonzero(_widest(is_busy))
-    power = np.abs(moving[:, cells].T @ filters.weights) ** 2
-    floor, near = middle(power), _widest(_widest(still))[cells]
+    # With these margins, a peak's shape does not reach across a gap in the cells.
+    cells = np.flatnonzero(_widest(_widest(_widest(is_busy))))
+    spectra = moving[:, cells].T @ filters.weights
+    floor, near = middle(np.abs(spectra)).astype(float) ** 2, _widest(_widest(still))[cells]
     if middle(filters.leak) ** 2 * THRESHOLD**2 > 1:
         # With few or scattered soundings, an echo's own sidelobes make the median.
         floor = np.minimum(floor, FLICKER * filters.noise_gain * near)
     floor = np.maximum(floor, np.log(2) * filters.noise_gain * noise + DEEPEST * near)
-    row, column = np.nonzero(power > np.where(is_busy[cells], THRESHOLD * floor, np.inf)[:, None])
-    steps = np.array([-1, 0, 1])
-    rows, columns = (row[:, None] + steps) % len(cells), (column[:, None] + steps) % power.shape[1]
-    around = power[rows.T[:, None], columns.T]
-    tops = np.flatnonzero(around[1, 1] >= around.max(axis=(0, 1), initial=0))
-    tops = tops[np.argsort(-around[1, 1, tops], kind="stable")[:MOST_PEAKS]]
-    row, column, around = row[tops], column[tops], around[..., tops]
-    cell, top = cells[row] + vertex(*around[:, 1]), around[1, 1].astype(float)
+    least = np.where(is_busy[cells], THRESHOLD * floor, np.inf)
+    shapes = np.array([window.shape, filters.shape])
+    leaks = window.leak**2, np.maximum(filters.leak**2, FADING)
+    places, gains = paths_in(spectra, cells, least, shapes, leaks)
+    row, rest = np.divmod(places[:, 0] + FINE // 2, FINE)
+    cell, top = cells[row] + rest / FINE - 0.5, abs(gains) ** 2
     step_hz = filters.shifts_hz[1] - filters.shifts_hz[0]
-    shift_hz = filters.shifts_hz[column] + step_hz * vertex(*around[1])
+    shift_hz = filters.shifts_hz[0] + step_hz * places[:, 1] / FINE
     keep = _bodies(cell / PADDING, shift_hz / step_hz / PADDING, top, near[row] / still.max())
-    over_time = np.maximum(filters.leak**2, FADING)
-    keep &= ~_are_leaks(top, (cells[row], window.leak**2), (column, over_time))
     found = Peaks(cell / delays, shift_hz, top, top / floor[row])
     return Peaks(*(values[keep] for values in found)), float(noise)
 
@@ -73,7 +71,10 @@ def first_arrival(still: Floats, window: Window) -> tuple[float, float]:
     strongest = still.max()
     least = min(max(SIDELOBE * strongest, THRESHOLD * middle(still)), strongest)
     cells = np.flatnonzero((still >= _widest(still)) & (still >= least))
-    cells = cells[~_are_leaks(still[cells], (cells, window.leak**2))]
+    # Holes in the band make high sidelobes.
+    power, apart = still[cells], abs(cells - cells[:, None])
+    leaks = window.leak[np.minimum(apart, len(still) - apart)] ** 2 * (power > power[:, None])
+    cells = cells[leaks @ power <= power]
     first = cells[((cells - still.argmax() + len(still) // 4) % len(still)).argmin()]  # a circle
     offset = vertex(*still[(first + np.array([-1, 0, 1])) % len(still)])
     return float(first + offset) / len(still), float(still[first])
@@ -86,27 +87,15 @@ def _widest(values: Array) -> Array:
 
 
 def _bodies(delay: Floats, doppler: Floats, power: Floats, still: Floats) -> Bools:
-    """Which peaks are no limb, skirt or copy of a stronger one. Units are resolution cells.
+    """Which paths are no part, limb, skirt or copy of a stronger one. Units are resolution cells.
 
     A limb is at its body's range, and moves between not at all and twice as fast. Alignment leaves
     a faint copy of an echo on each static path, whose power against the strongest is `still`.
     """
     share = power[:, None] / power
     apart, unlike = abs(delay - delay[:, None]), abs(doppler - doppler[:, None])
-    is_limb = (apart < 1) & (unlike < abs(doppler) + 1) & (share < LIMB)
+    is_limb = (apart < BODY) & (unlike < abs(doppler) + 1) & (share < LIMB)
+    is_part = (np.hypot(apart, unlike) < BODY) & (share < 1)
     is_skirt = (apart < 5) & (unlike < abs(doppler) + 4) & (share < SIDELOBE)
     is_copy = (unlike < 1) & (share < SIDELOBE * still[:, None])
-    return np.sum(is_limb | is_skirt | is_copy, axis=1) == 0
-
-
-def _are_leaks(power: Floats, *axes: tuple[Ints, Floats]) -> Bools:
-    """Which peaks the stronger ones' sidelobes explain, as holes in the band or in time make them.
-
-    An axis is the peaks' samples along it, and the share of power that leaks to each distance.
-    """
-    leaked, is_close = power * (power > power[:, None]), np.ones(1, bool)
-    for samples, leak in axes:
-        apart = abs(samples - samples[:, None])
-        is_inside = apart < MAIN_LOBE
-        leaked, is_close = leaked * np.where(is_inside, 1, leak[apart]), is_close & is_inside
-    return np.sum(leaked * ~is_close, axis=1) > power
+    return np.sum(is_part | is_limb | is_skirt | is_copy, axis=1) == 0

@@ -14,7 +14,7 @@ from ...records.symbols import sharpness
 from ...runtime.status import working_on
 from .aligning import by_chance
 from .bursts import FEWEST_SOUNDINGS, WALKING_MPS, Burst, Cutter, check_radio
-from .fronts import fronts
+from .fronts import by_its_front
 from .links import Parted, parted
 from .peaks import first_arrival, moving_peaks
 from .windows import Filters, doppler_filters, profiles
@@ -115,10 +115,8 @@ def _rows(
     zero, zero_power, legs = (recording.bs_delay_s or 0.0) * spacing_hz, np.nan, 2
     if anchor != BS:
         (zero, zero_power), legs = first_arrival(still, link.window), 1
-        zero = fronts(link.static[None], link.window, np.array([zero]))[0]
-    nearest = abs(filters.shifts_hz - found.doppler_hz[:, None]).argmin(axis=1)
-    delay = fronts(filters.weights.T[nearest] @ link.moving, link.window, found.delay)
-    length_m = ((delay - zero + 0.25) % 1 - 0.25) * axis_m
+        zero = by_its_front(link.static, link.window, zero)
+    length_m = ((found.delay - zero + 0.25) % 1 - 0.25) * axis_m
     rate_mps = -found.doppler_hz * wavelength_m
     length_m -= rate_mps * (heard_s[0] + heard_s[-1]) / 2
     cell_m, cell_mps = axis_m / len(link.static), wavelength_m / np.ptp(heard_s)

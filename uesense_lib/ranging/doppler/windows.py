@@ -10,19 +10,24 @@ from ...records.basics import Bools, Floats
 from ...records.layouts import Array
 
 PADDING = 2  # samples a resolution cell
-MAIN_LOBE = 2 * PADDING  # of a Hann window, to each side
+MAIN_LOBE = 2 * PADDING  # of a peak, to each side
 MARGIN = 2.0  # a sidelobe's amplitude may be this much over its ideal
+PEDESTAL = 0.25  # under a Hann window. It narrows the peak, and raises only the far sidelobes
+REACH, FINE = 6, 16  # samples to each side in a peak's shape, and its steps in one of them
+OFFSETS = np.arange(-REACH * FINE, REACH * FINE + 1) / FINE
 
 
 class Window(NamedTuple):
     taper: Array  # (N,) of sum 1, and zero where a subcarrier is unused
     leak: Floats  # (D,) by distance in samples, the most amplitude that a path of 1 shows there
+    shape: Array  # of that path's peak, at `OFFSETS` samples from it
 
 
 class Filters(NamedTuple):
     shifts_hz: Floats  # (F,)
     weights: Array  # (T, F)
     leak: Floats  # (F,) as in `Window`
+    shape: Array  # likewise
     noise_gain: float  # a cell's noise power over a sounding's
 
 
@@ -32,11 +37,12 @@ def window_of(is_used: Bools) -> Window:
 
 @lru_cache(maxsize=32)
 def _window_of(used: bytes) -> Window:
-    taper = np.hanning(len(used) + 2)[1:-1] * np.frombuffer(used, bool)
+    taper = _taper(np.linspace(-1, 1, len(used) + 2)[1:-1]) * np.frombuffer(used, bool)
     taper /= taper.sum()
     spread = abs(fft.fft(taper, fft.next_fast_len(PADDING * len(taper))))
     spread[1 - MAIN_LOBE :] = 0
-    return Window(taper.astype(np.float32), _leak(spread))
+    shape = ramps(OFFSETS / len(spread), len(taper)) @ taper
+    return Window(taper.astype(np.float32), _leak(spread), shape)
 
 
 def profiles(responses: Array, window: Window) -> Array:
@@ -63,17 +69,17 @@ def doppler_filters(times_s: Floats, step_s: float, fastest_hz: float) -> Filter
     """
     span_s = np.ptp(times_s) + 2 * step_s
     times_s = times_s - (times_s[0] + times_s[-1]) / 2
-    taper = np.cos(np.pi * times_s / span_s) ** 2
+    taper = _taper(2 * times_s / span_s)
     taper /= taper.sum()
     samples = PADDING * round(span_s / step_s)
     half = min(samples // 2, int(fastest_hz * samples * step_s) + MAIN_LOBE)
     shifts_hz = (np.arange(-half, half) + 0.5) / (samples * step_s)
-    angles = (-2 * np.pi * np.outer(shifts_hz, times_s)).astype(np.float32)
-    tones, taper = np.cos(angles) + 1j * np.sin(angles), taper.astype(np.float32)
+    shape = _tones(OFFSETS / (samples * step_s), times_s) @ taper
+    tones, taper = _tones(shifts_hz, times_s), taper.astype(np.float32)
     leak = _leak(abs(tones @ (taper * tones[0].conj())))
     tones -= (tones @ taper)[:, None]
     weights = tones * taper / np.sqrt(abs(tones) ** 2 @ taper)[:, None]
-    return Filters(shifts_hz, weights.T, leak, float(taper @ taper))
+    return Filters(shifts_hz, weights.T, leak, shape, float(taper @ taper))
 
 
 def middle(values: Array) -> Array:
@@ -81,7 +87,18 @@ def middle(values: Array) -> Array:
     return np.sort(values)[..., values.shape[-1] // 2]
 
 
+def _taper(across: Floats) -> Floats:
+    """`across` runs from -1 to 1."""
+    return np.asarray(PEDESTAL + (1 - PEDESTAL) * np.cos(np.pi / 2 * across) ** 2)
+
+
+def _tones(shifts_hz: Floats, times_s: Floats) -> Array:
+    angles = (-2 * np.pi * np.outer(shifts_hz, times_s)).astype(np.float32)
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles))
+
+
 def _leak(spread: Array) -> Floats:
     """The sidelobes alone, widened by a sample because a path lies between two."""
-    sidelobes = np.where(np.arange(len(spread)) < MAIN_LOBE, 0.0, spread)
+    first_null = min(int((np.diff(spread) > 0).argmax()), MAIN_LOBE)
+    sidelobes = np.where(np.arange(len(spread)) < first_null, 0.0, spread)
     return MARGIN * np.max([np.roll(sidelobes, by) for by in (-1, 0, 1)], axis=0).astype(float)
