@@ -30,9 +30,9 @@ def traced(case):
 
 
 def simulated(index):
-    """Open ground and few UEs, which the traced places lack."""
+    """Open ground, crowds and few UEs, which the traced places lack."""
     rng = np.random.default_rng([SEED, index])
-    people, good, bad, walls, strays = rng.integers([1, 3, 0, 0, 0], [5, 9, 3, 3, 5]).tolist()
+    people, good, bad, walls, strays = rng.integers([1, 3, 0, 0, 0], [9, 9, 3, 3, 5]).tolist()
     setup = WalkSetup(
         targets=people, effective_ues=good, ineffective_ues=bad, walls=walls, strays=strays
     )

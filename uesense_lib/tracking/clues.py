@@ -13,17 +13,17 @@ from .images import Reflections
 from .matching import Match
 from .scans import Scan
 
-WITHOUT_CLUES = 4.5  # log odds
+WITHOUT_CLUES = 3.7  # log odds
 WEIGHTS = {
-    "lead": 1.5,  # how much its rows look like direct echoes
-    "copies": 0.9,  # the vote that it has a copy of its own, as a person among walls does
-    "is_copy": -0.35,  # the vote that it is another track's copy
-    "outshone": -1.4,  # its links with an earlier, stronger row of no track: a hidden person's
-    "unheard": -5.9,  # the share of links that should have heard it and did not
-    "misfit": -3.4,  # of its rows, each to what the other links say
-    "yielded": -0.3,  # the support that better tracks took from it
+    "lead": 1.3,  # how much its rows look like direct echoes
+    "copies": 1.1,  # the vote that it has a copy of its own, as a person among walls does
+    "is_copy": -0.28,  # the vote that it is another track's copy
+    "outshone": -1.2,  # its links with an earlier, stronger row of no track: a hidden person's
+    "unheard": -5.2,  # the share of links that should have heard it and did not
+    "misfit": -3.1,  # of its rows, each to what the other links say
+    "yielded": -0.28,  # the support that better tracks took from it
 }
-MOST_VOTE, MOST_NATS = 6.0, 15.0  # beyond these, more says no more
+LEAST_NATS, MOST_NATS = -6.0, 15.0  # beyond these, more says no more
 
 
 def clues_of(
@@ -44,7 +44,7 @@ def clues_of(
     return {
         "lead": mean(scan.lead[match.row]),
         "copies": np.log1p(reflections.has_copy.clip(0)),
-        "is_copy": reflections.is_copy.clip(-MOST_VOTE, MOST_VOTE),
+        "is_copy": reflections.is_copy.clip(LEAST_NATS, MOST_NATS),
         "outshone": mean(
             scan.by_link(outshines, np.logical_or), match.is_taken & ~np.isnan(level_db)
         ),

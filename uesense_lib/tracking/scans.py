@@ -12,7 +12,6 @@ from .leading import chance_direct
 UNSTATED = (0.2, 0.1)  # the accuracy of a range and of a rate, if the table gives none
 FINEST = (0.02, 0.01)  # a person is no point, however good the radio
 CORE = 0.7  # of a stated accuracy: the scale of Student's t with that much in its heavy tails
-CAUTION = 2.5  # the clutter is taken to be so much denser, as it gathers where echoes are
 ANCHOR, KIND, TIME, COLUMNS = 0, 1, 2, 9
 RATE_SPAN_MPS = 4.0  # over which the rates of clutter spread
 
@@ -28,7 +27,7 @@ class Scan(NamedTuple):
     measured: Floats  # (R, 2) range and rate; the rate may be NaN
     variance: Floats  # (R, 2)
     level_db: Floats  # (R,) over the link's direct path, or NaN
-    clutter: Floats  # (R,) the density of other rows that look like it
+    clutter: Floats  # (R,) the density of rows around it
     lead: Floats  # (R,) the log of its chance to be a direct echo, over the scan's best
 
     @property
@@ -38,6 +37,13 @@ class Scan(NamedTuple):
     def by_link(self, of_rows: Any, join: np.ufunc = np.add) -> Any:
         """(..., R) to (..., L)."""
         return join.reduceat(of_rows, self.first_row, axis=-1)
+
+    def among_walls(self, share: float) -> "Scan":
+        """A row that leads is less likely to be clutter, and the more so where copies are usual."""
+        lead = self.lead * (1 + share) / 2  # some copies always go unseen
+        chance = np.exp(lead)
+        usual = chance.sum() / max(len(chance), 1)
+        return self._replace(clutter=self.clutter * usual / chance, lead=lead)
 
 
 def rows_of(table: Ranges) -> Floats:
@@ -73,6 +79,5 @@ def scan_of(rows: Floats, time_s: float) -> Scan:
     variance = (CORE * deviation) ** 2
     legs = np.where(kind[link] == OWN, 2, 1)[:, None]
     direct = chance_direct(link, measured * legs, rows[:, 8])
-    clutter = counts[link] / spans * CAUTION * (direct.sum() / max(len(rows), 1)) / direct
     lead = np.log(direct / direct.max(initial=0))
-    return Scan(time_s, *links, link, measured, variance, rows[:, 7], clutter, lead)
+    return Scan(time_s, *links, link, measured, variance, rows[:, 7], counts[link] / spans, lead)

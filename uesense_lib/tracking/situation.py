@@ -10,22 +10,23 @@ from .beliefs import Beliefs
 from .births import guesses
 from .clues import clues_of, log_odds
 from .echoes import beyond_two, density, link_nats
-from .images import reflections_of
+from .images import CLAIM, reflections_of
 from .matching import UNUSED, Match, matched
 from .scans import Scan
 
 # A track's evidence, in nats. It ends at 0. A coincidence lasts for a while, so many scans in a
 # short time prove no more than one, and the evidence may change only so fast.
-AT_BIRTH, CONFIRMED, SUREST = 2.0, 9.0, 20.0
+AT_BIRTH, CONFIRMED = 2.0, 9.0
 NATS_A_SECOND, LONGEST_STEP_S = 25.0, 0.25
+FADES_S = 0.8  # so that a long run of weak evidence confirms nothing
 BY_CHANCE = 0.03  # the share of a perfect target's support that a coincidence finds
-BENEFIT = 1.5  # of the doubt, in each scan: a real track that ends is slow to come back
-MM = 3
+BENEFIT = 2.5  # of the doubt, in each scan, since a real track that ends is slow to come back
 UNHEARD_AT_BS = 1.3  # the least that a scan costs a track without a BS echo
 SENIORITY = 0.3  # how much evidence counts, beside recent support, when two tracks want one row
 IS_COPY = 3.0  # the odds from which a row starts no track
 NEW_VARIANCE = np.ones(4)  # wide enough that the first scan's rows decide
-USUAL_MISS, STRETCHING, STRETCHES = 0.76, 0.3, (0.7, 20.0)  # the first is the median of |t|
+LEARNING = 0.3  # how far one scan changes what is known of the errors and the walls
+USUAL_MISS, STRETCHES = 0.76, (0.7, 20.0)  # the first is the median of |t|
 
 
 @dataclass(eq=False)
@@ -46,21 +47,24 @@ class Situation:
         self.state = self.beliefs.first_state()
         self.tracks: list[Track] = []
         self.stretch = np.ones(2)  # how much more ranges and rates err than their table says
+        self.walls = 1.0  # the share of recent scans in which a sure track had a copy
 
     def hear(self, scan: Scan) -> None:
         step_s, self.time_s = scan.time_s - self.time_s, scan.time_s
         self.state.advance(step_s, self.assumptions.agility_mps)
         unstated = [(self.assumptions.range_error_m or 0) ** 2, 0]
         scan = scan._replace(variance=scan.variance * self.stretch**2 + unstated)
+        scan = scan.among_walls(self.walls)
         heard, rows = self.beliefs.heard(scan), len(scan.link)
         gain = np.full(len(self.tracks), -np.inf)
         claims, is_copy = np.zeros((0, rows)), np.zeros(rows, bool)
         if self.tracks and rows:
             match = self._follow(np.arange(len(self.tracks)), scan, heard)
             gain, claims, is_copy = self._judge(match, scan, heard)
-        most = NATS_A_SECOND * min(step_s, LONGEST_STEP_S)
+        span_s = min(step_s, LONGEST_STEP_S)
+        most, kept = NATS_A_SECOND * span_s, np.exp(-span_s / FADES_S)
         for track, nats in zip(self.tracks, gain.clip(-most, most), strict=True):
-            track.evidence = min(track.evidence + nats, SUREST)
+            track.evidence = kept * track.evidence + nats
             track.is_failing = nats < 0
             track.is_confirmed |= track.evidence >= CONFIRMED
         if rows:
@@ -103,6 +107,7 @@ class Situation:
         if is_sure.any():
             self.beliefs.grades.judge(self.state)
             self._learn_errors(match, is_sure, scan)
+            self.walls += LEARNING * ((reflections.has_copy[is_sure].max() > CLAIM) - self.walls)
         targets = self.beliefs.grades.applied(self.state).targets
         self.beliefs.learn(scan, targets[is_sure], match.ratio[is_sure])
         for track, alone in zip(
@@ -110,7 +115,7 @@ class Situation:
         ):
             track.recent = (track.recent + alone) / 2
         # A track must both be more than chance and look like a person, so the weaker counts.
-        gain = np.minimum(support - _by_chance(scan, heard) + MM, odds + BENEFIT)
+        gain = np.minimum(support - _by_chance(scan, heard), odds) + BENEFIT
         at_bs = match.is_taken[:, 0] & (scan.anchor[0] == 0)
         is_copy = copies.sum(axis=0) > IS_COPY * (
             scan.clutter + match.intensity[is_sure].sum(axis=0)
@@ -128,7 +133,7 @@ class Situation:
         miss = abs(scan.measured[rows] - match.expected[is_used])
         miss /= np.sqrt(scan.variance[rows] + match.doubt[is_used])
         lean = np.nansum(np.sign(miss - USUAL_MISS), axis=0) / max(len(rows), 1)
-        self.stretch = (self.stretch * np.exp(STRETCHING * lean)).clip(*STRETCHES)
+        self.stretch = (self.stretch * np.exp(LEARNING * lean)).clip(*STRETCHES)
 
     def _start(self, scan: Scan, heard: Floats, claims: Floats, is_copy: Bools) -> None:
         best = self.beliefs.grades.applied(self.state)
