@@ -10,15 +10,16 @@ from .beliefs import Beliefs
 from .births import guesses
 from .clues import clues_of, log_odds
 from .echoes import beyond_two, density, link_nats
-from .images import CLAIM, reflections_of
+from .images import reflections_of
 from .matching import UNUSED, Match, matched
 from .scans import Scan
 
 # A track's evidence, in nats. It ends at 0. A coincidence lasts for a while, so many scans in a
 # short time prove no more than one, and the evidence may change only so fast.
-AT_BIRTH, CONFIRMED = 2.0, 9.0
+AT_BIRTH, CONFIRMED = 4.0, 9.0
 NATS_A_SECOND, LONGEST_STEP_S = 25.0, 0.25
 FADES_S = 0.8  # so that a long run of weak evidence confirms nothing
+OPEN = 2.0  # nats more on open ground, where no image can be
 BY_CHANCE = 0.03  # the share of a perfect target's support that a coincidence finds
 BENEFIT = 2.5  # of the doubt, in each scan, since a real track that ends is slow to come back
 UNHEARD_AT_BS = 1.3  # the least that a scan costs a track without a BS echo
@@ -47,7 +48,7 @@ class Situation:
         self.state = self.beliefs.first_state()
         self.tracks: list[Track] = []
         self.stretch = np.ones(2)  # how much more ranges and rates err than their table says
-        self.walls = 1.0  # the share of recent scans in which a sure track had a copy
+        self.walls = 1.0  # 1 while tracks have copies; it falls towards 0 on open ground
 
     def hear(self, scan: Scan) -> None:
         step_s, self.time_s = scan.time_s - self.time_s, scan.time_s
@@ -100,14 +101,11 @@ class Situation:
         support = beyond_two(nats)
         is_sure = np.array([track.is_confirmed for track in self.tracks]) & (support > 0)
         reflections = reflections_of(match, nats, is_sure, scan, heard)
-        copies, odds = (
-            reflections.density,
-            log_odds(clues_of(match, reflections, is_sure, scan, heard)),
-        )
+        copies, clues = reflections.density, clues_of(match, reflections, is_sure, scan, heard)
+        self.walls = max((1 - LEARNING) * self.walls, float(reflections.has_copy.max() > 0))
         if is_sure.any():
             self.beliefs.grades.judge(self.state)
             self._learn_errors(match, is_sure, scan)
-            self.walls += LEARNING * ((reflections.has_copy[is_sure].max() > CLAIM) - self.walls)
         targets = self.beliefs.grades.applied(self.state).targets
         self.beliefs.learn(scan, targets[is_sure], match.ratio[is_sure])
         for track, alone in zip(
@@ -115,6 +113,7 @@ class Situation:
         ):
             track.recent = (track.recent + alone) / 2
         # A track must both be more than chance and look like a person, so the weaker counts.
+        odds = log_odds(clues) + OPEN * (1 - self.walls)
         gain = np.minimum(support - _by_chance(scan, heard), odds) + BENEFIT
         at_bs = match.is_taken[:, 0] & (scan.anchor[0] == 0)
         is_copy = copies.sum(axis=0) > IS_COPY * (
