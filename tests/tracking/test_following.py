@@ -52,6 +52,12 @@ def test_random_walks_are_followed_within_their_ellipses():
     assert np.concatenate([score.in_ellipse for score in scores]).mean() > 0.85
 
 
+def test_in_a_crowd_nobody_is_taken_for_the_copy_of_a_nearer_person():
+    walks = [Walk(SETUP.replace(targets=8, walls=0), seed=11, index=index) for index in range(4)]
+    scores = [score_tracks(each, ues.track(each.detections)) for each in walks]
+    assert sum(score.found for score in scores) > 0.9 * sum(score.present for score in scores)
+
+
 def test_a_recording_in_parts_gives_the_rows_of_the_whole(walk):
     recording = Walk(SETUP.replace(walk_duration_s=2), 5, 0, walk.script, ANCHORS).recording
     tracker, parts = ues.Tracker(), []

@@ -11,6 +11,7 @@ from uesense_lib.simulate import Walk, WalkSetup
 from uesense_lib.tracking.echoes import GATE, density, echo_of, near
 from uesense_lib.tracking.grades import Grades
 from uesense_lib.tracking.kalman import Filter, motion
+from uesense_lib.tracking.leading import chance_direct
 from uesense_lib.tracking.matching import _by_the_others
 from uesense_lib.tracking.rounds import instants
 from uesense_lib.tracking.scans import scan_of
@@ -46,6 +47,18 @@ def test_bisection_finds_the_pairs_that_brute_force_does():
     pairs = near(scan, expected, doubt)
     assert len(pairs.row) > 20
     np.testing.assert_array_equal([pairs.guess, pairs.row], wanted)
+
+
+@pytest.mark.parametrize("known", ["all", "no rates", "no strengths"])
+def test_an_echo_with_copies_leads_and_they_trail(known):
+    path = np.array([[20, 1.0], [21.5, 1.1], [23, 0.9], [26, 1.2], [90, -2], [20, 1.0]])
+    snr_db = np.array([30.0, 24, 25, 18, 20, 30])
+    path[:, 1] *= np.nan if known == "no rates" else 1
+    snr_db *= np.nan if known == "no strengths" else 1
+    first, *copies, far, alone = chance_direct(np.array([0, 0, 0, 0, 0, 1]), path, snr_db)
+    assert first > 2 * alone > 2 * max(copies)
+    assert alone == chance_direct(np.zeros(1, int), path[:1], snr_db[:1])
+    assert far == pytest.approx(alone, rel=0.5)
 
 
 def test_leaving_a_link_out_is_conditioning_on_the_rest():

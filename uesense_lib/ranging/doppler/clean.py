@@ -83,7 +83,9 @@ def _top(line: Array, at: int) -> int:
     before, here = _power(line[at - 1]) ** 0.125, _power(line[at]) ** 0.125
     after = _power(line[at + 1]) ** 0.125
     offset = (before - after) / (2 * min(before - 2 * here + after, -1e-30))
-    return round(FINE * min(max(offset, -0.5), 0.5))
+    if abs(offset) < 0.5:  # and so no NaN, which would make a wild index
+        return round(FINE * offset)
+    return FINE // 2 if after > before else -FINE // 2
 
 
 @compiled
