@@ -9,7 +9,7 @@ from .echoes import beyond_two, density, echo_of, link_nats, near, suits
 from .kalman import Filter
 from .scans import Scan
 
-MOST_CIRCLES, MOST_PARTNERS = 12, 64  # the nearest rows, since a direct echo precedes its copies
+MOST_CIRCLES, MOST_PARTNERS = 12, 64  # the rows that lead the most
 FREE = 3.0  # a row is free until the tracks claim it at these odds
 SLACK = 3.0  # a guess from two rows errs more than one row does
 APART = 3.0  # deviations; a guess nearer than that to a track is that track

@@ -2,8 +2,8 @@
 
 If the signal also reaches a target by a way that is d longer, every UE hears it again d later, and
 with the same change of rate. The BS hears it d / 2 further off (out by the wall, and straight back)
-and d further off (both ways by the wall: the mirror image). So each BS row proposes two lags for
-each track, and the UEs vote.
+and d further off (both ways by the wall: the mirror image). So each later BS row proposes two
+lags for each track, and the UEs vote.
 """
 
 from typing import NamedTuple

@@ -15,9 +15,9 @@ from .matching import UNUSED, Match, matched
 from .scans import Scan
 
 # A track's evidence, in nats. It ends at 0. A coincidence lasts for a while, so many scans in a
-# short time prove no more than one, and the evidence may change only so fast.
+# short time prove no more than one, and one scan proves only so much.
 AT_BIRTH, CONFIRMED = 4.0, 9.0
-NATS_A_SECOND, LONGEST_STEP_S = 25.0, 0.25
+COINCIDENCE_S, MOST_A_SCAN = 0.2, 5.0
 FADES_S = 0.8  # so that a long run of weak evidence confirms nothing
 OPEN = 2.0  # nats more on open ground, where no image can be
 BY_CHANCE = 0.03  # the share of a perfect target's support that a coincidence finds
@@ -62,10 +62,10 @@ class Situation:
         if self.tracks and rows:
             match = self._follow(np.arange(len(self.tracks)), scan, heard)
             gain, claims, is_copy = self._judge(match, scan, heard)
-        span_s = min(step_s, LONGEST_STEP_S)
-        most, kept = NATS_A_SECOND * span_s, np.exp(-span_s / FADES_S)
-        for track, nats in zip(self.tracks, gain.clip(-most, most), strict=True):
-            track.evidence = kept * track.evidence + nats
+        span_s = min(step_s, COINCIDENCE_S)
+        gain = gain.clip(-MOST_A_SCAN, MOST_A_SCAN) * span_s / COINCIDENCE_S
+        for track, nats in zip(self.tracks, gain, strict=True):
+            track.evidence = np.exp(-span_s / FADES_S) * track.evidence + nats
             track.is_failing = nats < 0
             track.is_confirmed |= track.evidence >= CONFIRMED
         if rows:
