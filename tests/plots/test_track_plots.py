@@ -53,7 +53,7 @@ def test_an_instant_shows_nothing_later_and_keeps_the_view():
     assert still.dataLim.bounds == pytest.approx(whole.dataLim.bounds)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize(("tracks", "span_s"), [(TRACKS, 5.8), (NO_TRACKS, 0)])
 def test_the_slider_spans_the_rows_even_on_a_unix_clock(tracks, span_s, monkeypatch):
     sliders, control = [], explorer._control

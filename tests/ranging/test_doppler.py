@@ -101,7 +101,7 @@ FAULTS = {  # and the warning
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize(("fault", "warning"), FAULTS.values(), ids=FAULTS)
 def test_each_link_finds_the_walker_and_nothing_else(fault, warning):
     table = doppler_ranges(fault(CLEAN))

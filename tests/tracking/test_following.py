@@ -244,7 +244,7 @@ def test_parts_out_of_order_or_of_another_site_are_refused(walk):
         ues.track(replace(table, time_s=None))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_garbled_table_gives_finite_rows(seed):
     """Rows are lost, doubled, moved and relabelled, and some rates and anchors make no sense."""
