@@ -8,7 +8,6 @@ of ranges is not enough. The weights are a logistic regression on tracks whose t
 import numpy as np
 
 from ..records.basics import Bools, Floats
-from .echoes import beyond_two, link_nats
 from .images import Reflections
 from .matching import Match
 from .scans import Scan
@@ -27,7 +26,12 @@ LEAST_NATS, MOST_NATS = -6.0, 15.0  # beyond these, more says no more
 
 
 def clues_of(
-    match: Match, reflections: Reflections, is_sure: Bools, scan: Scan, heard: Floats
+    match: Match,
+    reflections: Reflections,
+    is_sure: Bools,
+    yielded: Floats,
+    scan: Scan,
+    heard: Floats,
 ) -> dict[str, Floats]:
     """(K,) for each name in `WEIGHTS`."""
 
@@ -40,7 +44,6 @@ def clues_of(
     is_loose = match.intensity[is_sure].sum(axis=0) < scan.clutter
     level_db = scan.level_db[match.row]
     outshines = is_ahead & is_loose & (scan.level_db > level_db[:, scan.link])
-    alone, shared = (beyond_two(link_nats(each, heard)) for each in (match.alone, match.ratio))
     return {
         "lead": mean(scan.lead[match.row]),
         "copies": np.log1p(reflections.has_copy.clip(0)),
@@ -50,7 +53,7 @@ def clues_of(
         ),
         "unheard": ~match.is_taken @ heard / heard.sum(),
         "misfit": mean(np.nanmean(misfit, axis=-1)),
-        "yielded": (alone - shared).clip(0, MOST_NATS),
+        "yielded": yielded.clip(0, MOST_NATS),
     }
 
 

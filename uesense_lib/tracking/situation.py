@@ -98,20 +98,19 @@ class Situation:
     def _judge(self, match: Match, scan: Scan, heard: Floats) -> tuple[Floats, Floats, Bools]:
         """Each track's gain of evidence (K,) and claim on the rows (K, R); and the copies (R,)."""
         nats = link_nats(match.ratio, heard)
-        support = beyond_two(nats)
+        support, alone = beyond_two(nats), beyond_two(link_nats(match.alone, heard))
         is_sure = np.array([track.is_confirmed for track in self.tracks]) & (support > 0)
         reflections = reflections_of(match, nats, is_sure, scan, heard)
-        copies, clues = reflections.density, clues_of(match, reflections, is_sure, scan, heard)
+        copies = reflections.density
+        clues = clues_of(match, reflections, is_sure, alone - support, scan, heard)
         self.walls = max((1 - LEARNING) * self.walls, float(reflections.has_copy.max() > 0))
         if is_sure.any():
             self.beliefs.grades.judge(self.state)
             self._learn_errors(match, is_sure, scan)
         targets = self.beliefs.grades.applied(self.state).targets
         self.beliefs.learn(scan, targets[is_sure], match.ratio[is_sure])
-        for track, alone in zip(
-            self.tracks, beyond_two(link_nats(match.alone, heard)), strict=True
-        ):
-            track.recent = (track.recent + alone) / 2
+        for track, own in zip(self.tracks, alone, strict=True):
+            track.recent = (track.recent + own) / 2
         # A track must both be more than chance and look like a person, so the weaker counts.
         odds = log_odds(clues) + OPEN * (1 - self.walls)
         gain = np.minimum(support - _by_chance(scan, heard), odds) + BENEFIT
