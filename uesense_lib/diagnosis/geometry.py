@@ -10,6 +10,7 @@ import numpy as np
 from ..locating.joint import locate_jointly
 from ..records import BS, Assumptions, Capture, Fix, Ranges, expected_ranges
 from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
+from ..records.ranges import with_ranges_only, with_rows
 from . import votes
 from .judge import ENOUGH_UES
 from .lengths import (
@@ -39,7 +40,7 @@ def length_suspects(
     assumptions: Assumptions | None,
 ) -> Iterator[Suspect]:
     """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
-    if not _can_vote(ranges):
+    if not _can_vote(ranges := with_ranges_only(ranges)):
         return
     ranges, is_possible = _for_voting(data, ranges), _is_possible(ranges)
     is_among_walls = is_possible and _is_among_walls(ranges)
@@ -74,7 +75,7 @@ def length_suspects(
 
 def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
     """Whether the votes alone, with no full fix, leave little doubt of some mistake."""
-    if not _can_vote(ranges):
+    if not _can_vote(ranges := with_ranges_only(ranges)):
         return False
     if not _is_possible(ranges):
         return True
@@ -89,6 +90,7 @@ def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
 
 def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None:
     """The likeliest cause, if ranges and anchors are too far apart in size to be of one scene."""
+    ranges = with_ranges_only(ranges)
     if len(set(ranges.anchor)) <= max(2, len(ranges.ue_positions) / 2):
         return None  # a few false alarms may lie anywhere
     if _is_possible(ranges) or not votes.spread_m(ranges):
@@ -183,10 +185,7 @@ def _for_voting(data: Capture | Ranges, ranges: Ranges) -> Ranges:
     range_m = ranges.range_m - period_m * (is_far & (ranges.anchor == BS))
     # An uplink has a spacing of its own, so the downlink is judged alone if the UEs heard it.
     rows = (ranges.anchor == BS) | (ranges.path != "own") | np.all(ranges.path == "own")
-    columns = vars(ranges) | {"range_m": range_m}
-    names = ("anchor", "path", "range_m", "accuracy_m", "snr_db")
-    kept = {name: columns[name][rows] for name in names if columns[name] is not None}
-    return replace(ranges, background=None, **kept)
+    return with_rows(ranges, rows, range_m=range_m, background=None)
 
 
 def _refined_factor(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..records import BS, Fix, Ranges, expected_ranges
 from ..records.basics import Floats, Ints
+from ..records.ranges import with_ranges_only
 from ..runtime.compiling import compiled
 
 # As shares of the mean range, so that a change of unit changes no score.
@@ -34,7 +35,10 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     Any two echoes place a target, so two of each target's count for nothing. Two also place a UE,
     so for two of each UE's the miss includes how far it was moved from its report.
     """
-    if not (targets := len(fix.targets)) or (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
+    ranges, targets = with_ranges_only(ranges), len(fix.targets)
+    if not targets or not len(ranges.range_m):
+        return Support()
+    if (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
         return Support()
     expected_m = expected_ranges(ranges, fix.targets, fix.ue_positions, fix.rise_m)
     misses_m = abs(ranges.range_m[:, None] - expected_m)

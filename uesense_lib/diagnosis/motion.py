@@ -7,6 +7,7 @@ import numpy as np
 
 from ..records import BS, Capture, InputError, Ranges, Recording
 from ..records.layouts import measured
+from ..records.routes import last_reports
 from .conventions import beyond_repair, convention_suspects
 from .geometry import LEAST_SPREAD_M, impossible_lengths
 from .suspect import PROVEN, Suspect
@@ -50,8 +51,12 @@ class Watch:
         at_bs = int(np.sum(table.anchor == BS))
         self._rows_at_bs += at_bs
         self._rows_at_ues += len(table.anchor) - at_bs
-        if not self._has_judged_lengths and len({*table.anchor}) > 1 + len(table.ue_positions) / 2:
+        if self._has_judged_lengths or np.isnan(table.last_reports).any():
+            return
+        if len({*table.anchor[~np.isnan(table.range_m)]}) > 1 + len(table.ue_positions) / 2:
             self._has_judged_lengths = True
+            if table.ue_times_s is not None:  # only the scene's size matters here
+                table = replace(table, ue_positions=table.last_reports, ue_times_s=None)
             if mistake := impossible_lengths(self._sounding or table, table):
                 self.warnings.append(_unmended(mistake))
 
@@ -78,7 +83,9 @@ def _one_sounding(recording: Recording) -> Capture | None:
 
 
 def _check_positions(part: Recording | Ranges) -> None:
-    places = np.vstack([part.bs_position, part.ue_positions])[:, :2]
+    places = np.vstack([part.bs_position, last_reports(part.ue_positions)])[:, :2]
+    if np.isnan(places).any():
+        return  # a UE has not reported in this part
     if (spread_m := np.ptp(places, axis=0).max()) < LEAST_SPREAD_M:
         could_be_degrees = 0 < spread_m < abs(places).max() / 100 < 3.6
         meant = "latitude and longitude, in degrees" if could_be_degrees else "in kilometres"

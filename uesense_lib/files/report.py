@@ -7,6 +7,7 @@ import numpy as np
 from ..records import BS, Capture, Fix, Ranges, Recording, Tracks
 from ..records.basics import ELLIPSE_95, Floats
 from ..records.degrees import to_latitude_longitude
+from ..records.routes import last_reports
 from ..records.text import printable
 from .atomic import replacing
 
@@ -86,7 +87,7 @@ def _targets(data: Capture | Ranges, fix: Fix) -> str:
 
 
 def _ues(data: Measured, fix: Fix | Tracks) -> str:
-    moved_m = np.linalg.norm(fix.ue_positions - data.ue_positions[:, :2], axis=1)
+    moved_m = np.linalg.norm(fix.ue_positions - last_reports(data.ue_positions)[:, :2], axis=1)
     names = {"UE": [anchor_name(data, ue) for ue in range(len(moved_m))]}
     verdicts = {
         "moved (m)": [f"{each:.2f}" for each in moved_m],

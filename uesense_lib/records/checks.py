@@ -205,6 +205,19 @@ def one_or_each(name: str, value: Any, count: int, of: str) -> Floats:
     return vector(name, array, count, of)
 
 
+def for_each_row(column: Any, rows: Any) -> Floats:
+    """An optional column of a result, as long as `rows`. Without one, zeros.
+
+    A program that knows nothing of the column may `replace` the others by some of their rows.
+    A value that all had is then kept. Which rows are left is not known, so any other is NaN.
+    """
+    values, shape = np.asarray(0.0 if column is None else column, float), np.shape(rows)[:1]
+    if values.shape == shape:
+        return values
+    distinct = np.unique(values) if values.size else np.zeros(1)
+    return np.full(shape, distinct[0] if len(distinct) == 1 else np.nan)
+
+
 def ue_count(name: str, count: int) -> None:
     if count < MIN_UES:
         raise InputError(f"{name}: too few UEs: got {count}, need at least {MIN_UES}")
@@ -231,7 +244,11 @@ def pilots_in_use(pilots: NDArray[Any]) -> None:
 
 def shared_fields(record: Any, counts: Container[int] = ()) -> dict[str, Any]:
     """Those that every record of measurements has, checked, where they are given."""
-    bs, ues = positions(record.bs_position, record.ue_positions, counts)
+    return fields_beside(record, *positions(record.bs_position, record.ue_positions, counts))
+
+
+def fields_beside(record: Any, bs: Floats, ues: Floats) -> dict[str, Any]:
+    """The same, for positions that are checked already."""
     fields = {
         "bs_position": bs,
         "ue_positions": ues,

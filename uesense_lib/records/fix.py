@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .basics import Bools, Floats
+from .checks import for_each_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +18,10 @@ class Fix:
     ue_positions: Floats  # (M, 2) corrected where the method can, else as reported
     warnings: list[str] = field(default_factory=list)
     rise_m: float = 0.0  # how far above the assumed height the targets were found; it warns then
+    # (K,) each, in the frame of the anchors' z. At the assumed height: that height, and 0.
+    heights_m: Floats = field(default_factory=lambda: np.zeros(0))
+    height_accuracy_m: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        for name in ("heights_m", "height_accuracy_m"):
+            vars(self)[name] = for_each_row(vars(self)[name], self.targets)

@@ -55,11 +55,11 @@ def expected_ranges(
 ) -> Floats:
     """(R, K): what each row of a table would hold for each of the targets (K, 2).
 
-    The UEs are at `ues` (M, 2), or else where they report. The targets are `rise_m` above the
-    table's height for them.
+    The UEs are at `ues` (M, 2), or else where they last reported. The targets are `rise_m` above
+    the table's height for them.
     """
     bs, heights_m = ranges.bs_position[:2], ranges.heights_m
-    places = ranges.ue_positions[:, :2] if ues is None else ues
+    places = ranges.last_reports[:, :2] if ues is None else ues
     anchors = np.column_stack([np.vstack([bs, places]) - bs, heights_m - heights_m[0]])
     x, y = (np.reshape(targets, (-1, 2)) - bs).T
     anchor = tuple(anchors[ranges.anchor - BS].T[..., None])

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks, times
-from .basics import Floats, InputError, Ints
+from . import checks, routes, times
+from .basics import Bools, Floats, InputError, Ints
 from .measurement import BS, PATHS
 
-_COARSEST_TIME_S = 0.01
+# Each angle of arrival: the column of its deviation, and its largest size. Azimuths may wrap.
+ANGLE_COLUMNS = {"azimuth_deg": ("azimuth_accuracy_deg", 720.0)}
+_DEVIATIONS = {"accuracy_m": "metres", "rate_accuracy_mps": "m/s"}
+_DEVIATIONS |= {deviation: "degrees" for deviation, _ in ANGLE_COLUMNS.values()}
+OPTIONAL_COLUMNS = ("snr_db", "time_s", "rate_mps", *ANGLE_COLUMNS, *_DEVIATIONS)
+
 _WORTH_A_WARNING_S = 0.05
 _LONGEST_FLIGHT_S = 1e-5  # times this close are those of the echoes, not of the scene
 
@@ -24,6 +29,8 @@ class Ranges:
     negative, as a wrong clock estimate can make it. The other fields are as in `Capture`.
 
     With `time_s` the table may hold many instants, for `track`, and each anchor may keep its own.
+    With `ue_times_s` too, the UEs move: `ue_positions` is (M, F, 2 or 3), each UE's F reports, of
+    which a NaN was lost. A row that has a rate or an angle may have NaN for its range.
 
     `background` lists the paths that are there without targets, which show the ground and walls.
     It is used only if it has `snr_db`, `direct_snr_db` and as many UEs as this table.
@@ -46,13 +53,18 @@ class Ranges:
     time_s: Floats | None = None  # (R,) when it was measured, on any clock
     rate_mps: Floats | None = None  # (R,) how fast `range_m` grows; NaN where it is not known
     rate_accuracy_mps: Floats | None = None  # (R,) standard deviation; NaN where it is not known
+    ue_times_s: Floats | None = None  # (F,) when the UEs reported, on the clock of `time_s`
+    azimuth_deg: Floats | None = None  # (R,) of the echo at its anchor, from +x towards +y; or NaN
+    azimuth_accuracy_deg: Floats | None = None  # (R,) standard deviation; NaN where it is not known
 
     def __post_init__(self) -> None:
-        vars(self).update(checks.shared_fields(self))
+        vars(self).update(_checked_anchors(self))
         if self.time_s is not None:
-            time_s, warnings = times.in_seconds("time_s", self.time_s, _COARSEST_TIME_S)
+            time_s, warnings = times.in_seconds("time_s", self.time_s, times.COARSEST_S)
             vars(self).update(time_s=time_s, warnings=(*self.warnings, *warnings))
         vars(self).update(_checked_rows(self))
+        if self.ue_times_s is not None and self.time_s is not None:
+            routes.check_clock(self.ue_times_s, self.time_s)
         if not isinstance(self.background, Ranges | None):
             raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
         if self.origin_deg is not None:
@@ -65,29 +77,82 @@ class Ranges:
                 )
 
     @property
+    def last_reports(self) -> Floats:
+        """(M, D): each UE's latest report that was not lost, or NaN if this part has none."""
+        return routes.last_reports(self.ue_positions)
+
+    @property
+    def assumed_height_m(self) -> float:
+        """The targets' z: `target_height_m`, or else the UEs' median. 0 in 2D."""
+        if self.target_height_m is not None:
+            return self.target_height_m
+        ue_z = self.last_reports[:, 2:]
+        ue_z = ue_z[~np.isnan(ue_z)]
+        return float(np.median(ue_z)) if len(ue_z) else 0.0
+
+    @property
     def heights_m(self) -> Floats:
-        """(1 + M,): how far the BS, then each UE, is above the targets. Zeros in 2D."""
+        """(1 + M,): how far the BS, then each UE, was last above the targets. Zeros in 2D."""
         if len(self.bs_position) == 2:
             return np.zeros(1 + len(self.ue_positions))
-        ue_z = self.ue_positions[:, 2]
-        plane = np.median(ue_z) if self.target_height_m is None else self.target_height_m
-        return np.append(self.bs_position[2], ue_z) - plane
+        return np.append(self.bs_position[2], self.last_reports[:, 2]) - self.assumed_height_m
 
     def of(self, anchor: int, path: str) -> Floats:
         """One anchor's ranges of one kind, in ascending order."""
-        return np.sort(self.range_m[(self.anchor == anchor) & (self.path == path)])
+        range_m = self.range_m[(self.anchor == anchor) & (self.path == path)]
+        return np.sort(range_m[~np.isnan(range_m)])
+
+
+def with_rows(ranges: Ranges, rows: Bools | Ints, **changes: Any) -> Ranges:
+    """Only those rows, in every column. `changes` are as for `replace`, with a column whole."""
+    fields = vars(ranges) | changes
+    names = ("anchor", "path", "range_m", *OPTIONAL_COLUMNS)
+    kept = {name: fields[name][rows] for name in names if fields[name] is not None}
+    return Ranges(**fields | kept)
+
+
+def with_ranges_only(ranges: Ranges) -> Ranges:
+    """For a method that can use neither a rate nor an angle alone. It warns of rows left out."""
+    return _without(ranges, np.isnan(ranges.range_m), "this method needs one")
+
+
+def as_whole(ranges: Ranges) -> Ranges:
+    """With the checks of routes that a part of a stream is spared, since others may follow it."""
+    warnings = [each for each in routes.check_whole(ranges) if each not in ranges.warnings]
+    return replace(ranges, warnings=(*ranges.warnings, *warnings)) if warnings else ranges
 
 
 def as_snapshot(ranges: Ranges) -> Ranges:
-    """Without its times. Several are refused, unless each anchor reported once, all close by."""
-    if ranges.time_s is None:
-        return ranges
-    span_s = np.ptp(ranges.time_s) if len(ranges.time_s) else 0.0
-    reports = np.unique(ranges.anchor + 1j * ranges.time_s)
+    """Without its times and rates, and with the UEs where they were then.
+
+    Several times are refused, unless each anchor reported once, all close by.
+    """
+    changes = {} if ranges.time_s is None else _at_one_instant(ranges, ranges.time_s)
+    is_empty = ~_is_measured(vars(ranges), "range_m", *ANGLE_COLUMNS)
+    return _without(ranges, is_empty, "a snapshot has no use for a rate", **changes)
+
+
+def _without(ranges: Ranges, rows: Bools, reason: str, **changes: Any) -> Ranges:
+    if rows.any():
+        warning = f"range_m: rows without a range were left out, as {reason}: {rows.sum():,}"
+        changes["warnings"] = (*changes.get("warnings", ranges.warnings), warning)
+    return with_rows(ranges, ~rows, **changes) if changes else ranges
+
+
+def _is_measured(columns: dict[str, Any], *names: str) -> Bools:
+    """(R,): whether a row has a value in any of those columns."""
+    given = [~np.isnan(columns[name]) for name in names if columns.get(name) is not None]
+    return np.asarray(np.any(given, axis=0))
+
+
+def _at_one_instant(ranges: Ranges, time_s: Floats) -> dict[str, Any]:
+    """The fields that change."""
+    span_s = np.ptp(time_s) if len(time_s) else 0.0
+    reports = np.unique(ranges.anchor + 1j * time_s)
     is_once_each = len(reports) == len(np.unique(ranges.anchor))
     if span_s > (times.LONGEST_SNAPSHOT_S if is_once_each else _LONGEST_FLIGHT_S):
         raise InputError(
-            f"time_s: the table has {len(np.unique(ranges.time_s)):,} different instants over "
+            f"time_s: the table has {len(np.unique(time_s)):,} different instants over "
             f"{span_s:.3g} s, but localize takes one snapshot; follow the targets with track, or "
             "keep the rows of one instant"
             + ". If these are not seconds, name their unit, as in time_ms"
@@ -97,8 +162,24 @@ def as_snapshot(ranges: Ranges) -> Ranges:
         f"time_s: the anchors reported over {span_s:.2f} s, which was taken as one snapshot; "
         "a fast target will be misplaced"
     )
-    warnings = (*ranges.warnings, warning) if span_s > _WORTH_A_WARNING_S else ranges.warnings
-    return replace(ranges, time_s=None, rate_mps=None, rate_accuracy_mps=None, warnings=warnings)
+    warnings = as_whole(ranges).warnings + (warning,) * bool(span_s > _WORTH_A_WARNING_S)
+    ues = np.arange(len(ranges.ue_positions))
+    then_s = np.full(len(ues), time_s.mean()) if len(time_s) else None
+    timed = dict.fromkeys(("time_s", "rate_mps", "rate_accuracy_mps", "ue_times_s"))
+    return timed | {"ue_positions": routes.anchors_at(ranges, ues, then_s), "warnings": warnings}
+
+
+def _checked_anchors(ranges: Ranges) -> dict[str, Any]:
+    if ranges.ue_times_s is None:
+        if (given := checks.numeric("ue_positions", ranges.ue_positions)).squeeze().ndim == 3:
+            raise InputError(
+                f"ue_positions: expected shape (M, 2) or (M, 3), one row a UE, got {given.shape}; "
+                "routes need ue_times_s, which says when each report was made"
+            )
+        return checks.shared_fields(ranges)
+    if ranges.time_s is None:
+        raise InputError("time_s: is needed with ue_times_s, to tell where a UE was for each range")
+    return routes.checked_routes(ranges)
 
 
 def _checked_rows(ranges: Ranges) -> dict[str, Any]:
@@ -107,16 +188,21 @@ def _checked_rows(ranges: Ranges) -> dict[str, Any]:
     most = checks.MAX_RANGES if ranges.time_s is None else checks.MAX_TIMED_RANGES
     if rows > most:
         raise InputError(f"range_m: {rows:,} ranges is past the limit of {most:,}")
-    checks.require("range_m", range_m, abs(range_m) <= checks.MAX_LENGTH_M, "metres, within ±1e8")
     anchor = _checked_anchor_column(ranges.anchor, rows, ues)
     path = _checked_path_column(ranges.path, anchor)
     fields = {"range_m": range_m, "anchor": anchor, "path": path}
-    by_row = ("accuracy_m", "snr_db", "time_s", "rate_mps", "rate_accuracy_mps")
-    optional = dict.fromkeys(by_row, (rows, "range")) | {"direct_snr_db": (ues, "UE")}
+    optional = dict.fromkeys(OPTIONAL_COLUMNS, (rows, "range")) | {"direct_snr_db": (ues, "UE")}
     for name, each in optional.items():
         if vars(ranges)[name] is not None:
             fields[name] = checks.one_or_each(name, vars(ranges)[name], *each)
-    for name, unit in (("accuracy_m", "metres"), ("rate_accuracy_mps", "m/s")):
+    is_spared = np.isnan(range_m) & _is_measured(fields, "rate_mps", *ANGLE_COLUMNS)
+    is_good = is_spared | (abs(range_m) <= checks.MAX_LENGTH_M)
+    checks.require("range_m", range_m, is_good, "metres, within ±1e8, or else a rate or an angle")
+    for name, (_, largest) in ANGLE_COLUMNS.items():
+        if (angle := fields.get(name)) is not None:
+            expected = f"degrees, within ±{largest:g}, or NaN if unknown"
+            checks.require(name, angle, ~(abs(angle) > largest), expected)
+    for name, unit in _DEVIATIONS.items():
         if (accuracy := fields.get(name)) is not None:
             wrong = (accuracy < 0) | (accuracy == np.inf)
             checks.require(name, accuracy, ~wrong, f"{unit}, at least 0, or NaN if unknown")

@@ -8,9 +8,11 @@ from . import checks
 from .basics import Floats, InputError, Ints
 
 LONGEST_SNAPSHOT_S = 0.5  # a walker moves under a metre
+COARSEST_S = 0.01  # the rounding that a table's times can bear
+FINER_UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 _UNIX_YEARS_S = (1e9, 4e9)  # 2001 to 2096
-_UNIX_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_UNIX_UNITS = {1.0: "seconds"} | FINER_UNITS
 _MOST_REPEATED = 0.25  # of the soundings: more is no accident of the network
 
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .basics import Bools, Floats, Ints
+from .checks import for_each_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +24,14 @@ class Tracks:
     ue_trusted: Bools  # (M,) whether the reported position was accepted, at the end of the data
     ue_positions: Floats  # (M, 2) corrected where the method can, else as reported
     warnings: list[str] = field(default_factory=list)
+    # (R,) each, in the frame of the anchors' z. At the assumed height: that height, 0 and 0.
+    heights_m: Floats = field(default_factory=lambda: np.zeros(0))
+    height_accuracy_m: Floats = field(default_factory=lambda: np.zeros(0))
+    climb_mps: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        for name in ("heights_m", "height_accuracy_m", "climb_mps"):
+            vars(self)[name] = for_each_row(vars(self)[name], self.times_s)
 
     def to_frame(self) -> "pd.DataFrame":
         """The rows as a table, with the three distinct elements of each covariance."""

@@ -5,6 +5,7 @@ import numpy as np
 from ...records import Fix, Ranges
 from ...records.basics import Bools, Floats
 from ...records.measurement import OWN, predict
+from ...records.ranges import with_ranges_only
 from ...runtime.status import working_on
 from .algorithm import Placement, solve
 from .fit import HEIGHT, WEIGHT
@@ -21,6 +22,7 @@ def locate_as_paper(ranges: Ranges, tuning: Tuning | None = None) -> Fix:
     UE positions are accepted or rejected, never corrected, and `ue_accuracy_m` is not used.
     Raises `InputError` if the search would be too large to finish.
     """
+    ranges = with_ranges_only(ranges)
     try:
         problem = pose(ranges, tuning or Tuning())
         solution = solve(problem)
@@ -43,6 +45,7 @@ def locate_as_paper(ranges: Ranges, tuning: Tuning | None = None) -> Fix:
         ue_trusted=solution.ues_used,
         ue_positions=ranges.ue_positions[:, :2].copy(),
         warnings=warnings,
+        heights_m=np.full(len(covariances), ranges.assumed_height_m),
     )
 
 
