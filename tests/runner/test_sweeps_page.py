@@ -15,7 +15,7 @@ from uesense_lib.simulate import Setup
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
 UNITS = {"m": "m", "m2": "m²", "hz": "Hz", "w": "W", "db": "dB", "dbsm": "dB m²", "taps": "taps"}
-UNITS |= {"s": "s", "mps": "m/s"}
+UNITS |= {"s": "s", "mps": "m/s", "deg": "°"}
 
 
 def row_start(name, default):

@@ -1,10 +1,13 @@
 """Trackers in `monte_carlo`, with faults put in by hand so that every count is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from uesense_lib import InputError, Tracks, study
 from uesense_lib.runner.parameters import setup_of
+from uesense_lib.runner.plan import read_plan
 from uesense_lib.simulate import Setup, Walk, WalkSetup
 
 SETUP = WalkSetup(walk_duration_s=3, ineffective_error_m=100)  # ten bursts after the warm-up
@@ -63,3 +66,33 @@ def test_a_scheme_for_the_other_kind_of_trial_is_named():
         study.monte_carlo(Setup(), {"it": lambda capture: {}}, 1, 1, over={"walls": [0, 1]})
     with pytest.raises(TypeError, match="returns Tracks, not ndarray"):
         study.monte_carlo(SETUP, {"it": lambda scene: scene.targets}, 1, 1)
+
+
+def test_ues_that_move_are_judged_where_they_end():
+    def repairing(setup, positions, scene, true_ues):
+        final = true_ues(setup.frame_times_s[-1])[0, :, :2]
+        return replace(
+            faulty(setup, positions, scene, 0), ue_positions=final + np.array([0.3, 0.4])
+        )
+
+    table = study.monte_carlo(SETUP, {"it": repairing}, 2, 1, over={"ue_speed_mps": [0, 5]})
+    assert list(table["bad_ue_error_p50_m"]) == pytest.approx([0.5, 0.5], 0.01)
+
+
+def test_a_walk_that_cannot_be_recorded_is_not_counted_as_a_refusal():
+    with pytest.raises(InputError, match="bs_listens: a Recording"):
+        study.monte_carlo(SETUP.replace(bs_listens=False), {"it": lambda recording: {}}, 1, 1)
+
+
+def test_heights_and_azimuths_are_swept_from_a_parameter_file(tmp_path, write_notebook):
+    names = "walk_duration_s", "target_height_m", "height_given", "azimuth_accuracy_deg"
+    cell = "\n".join(f"{name} = {getattr(SETUP, name)}" for name in names)
+    write_notebook(tmp_path / "mine.ipynb", cell)
+    (tmp_path / "mine.yaml").write_text(
+        "notebooks: [mine]\ntarget_height_m: 5e1\n"
+        "sweep: {height_given: [true, false], azimuth_accuracy_deg: [null, 2]}"
+    )
+    points = read_plan(tmp_path / "mine.yaml").points
+    tables = [Walk(setup_of(point.resolved)).detections for point in points]
+    assert [table.target_height_m for table in tables] == [50, 50, None, None]
+    assert [table.azimuth_deg is None for table in tables] == [True, False, True, False]

@@ -125,6 +125,8 @@ def _run_trial(
     scorer: Scorer,
 ) -> None:
     _ = trial.scene  # outside the `try`: a setup that has no scene is not the scheme's refusal
+    if isinstance(trial, Walk) and "recording" in inputs:
+        _ = trial.recording  # nor is one that cannot be recorded
     started_s = None
     try:
         arguments = arguments_for(inputs, trial, assumptions)

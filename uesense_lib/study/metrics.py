@@ -17,7 +17,7 @@ ERROR_EDGES_M = 10.0 ** (np.arange(-1200, 801) / 200)
 
 
 def match(truth: ArrayLike, estimates: ArrayLike, gate_m: float = GATE_M) -> tuple[Floats, Ints]:
-    """Pair true targets (K, 2) with estimates (E, 2), one to one.
+    """Pair true targets (K, 2) with estimates (E, 2), one to one. Both may have a z as well.
 
     The pairing has as many pairs within `gate_m` as possible, and then the least total distance
     in those pairs. What is left is paired too, so that a miss still has an error.
@@ -148,7 +148,8 @@ def error_percentile(histogram: Ints, percent: float) -> float:
 
 def _distances_m(truth: ArrayLike, estimates: ArrayLike) -> Floats:
     """(K, E) distances. Either set may be empty."""
-    return cdist(np.asarray(truth).reshape(-1, 2), np.asarray(estimates).reshape(-1, 2))
+    axes = 3 if (3,) in (np.shape(truth)[1:], np.shape(estimates)[1:]) else 2
+    return cdist(np.reshape(truth, (-1, axes)), np.reshape(estimates, (-1, axes)))
 
 
 def _match_distances(distance_m: Floats, gate_m: float = GATE_M) -> tuple[Floats, Ints]:

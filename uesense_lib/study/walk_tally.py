@@ -29,10 +29,11 @@ class WalkScorer(Scorer):
 
 def _tally_walk(walk: Walk, tracks: Tracks | None) -> Tally:
     """One walk's share of the location columns. Without tracks, everyone is lost."""
-    scene = walk.scene
+    scene, final_ues = walk.scene, walk.true_ues(walk.setup.frame_times_s[-1])[0, :, :2]
     if tracks is None:
         rows = np.empty(0), np.empty(0, int), np.empty((0, 2)), np.empty((0, 2))
-        tracks = Tracks(*rows, np.empty((0, 2, 2)), scene.effective, scene.reported_ues)
+        reported = scene.reported_ues + (final_ues - scene.ues)
+        tracks = Tracks(*rows, np.empty((0, 2, 2)), scene.effective, reported)
     score, tally = score_tracks(walk, tracks), Tally()
     missed = score.present - score.found
     rates = {
@@ -54,7 +55,7 @@ def _tally_walk(walk: Walk, tracks: Tracks | None) -> Tally:
         "gospa_m": score.gospa_m,
     }
     is_bad = np.linalg.norm(scene.reported_ues - scene.ues, axis=1) > BAD_UE_M
-    ue_errors_m = np.linalg.norm(tracks.ue_positions - scene.ues, axis=1)
+    ue_errors_m = np.linalg.norm(tracks.ue_positions - final_ues, axis=1)
     tally.errors, tally.bad_ue_errors = map(sparse_histogram, (score.errors_m, ue_errors_m[is_bad]))
     tally.failed_trials = [walk.index] if missed + score.false + score.switches else []
     return tally
