@@ -16,7 +16,7 @@ help:
 	@echo "make joint     the joint method's results at full size, into results/joint"
 	@echo "make test      ruff, mypy, pytest, strict nbval, and the wheel"
 	@echo "make lab       open the notebooks in JupyterLab"
-	@echo "make bench     speed and memory; SCENES, WALKS or MEASURED=folder add rates"
+	@echo "make bench     speed and memory; SCENES, WALKS, TRAFFIC or MEASURED=folder add rates"
 	@echo "make outputs   refresh the notebooks' stored outputs; NOTEBOOKS=file for one"
 	@echo "make wheel     build a wheel into dist"
 
@@ -51,7 +51,7 @@ lab: $(INSTALLED)
 	$(BIN)/jupyter lab notebooks
 
 bench: kernels
-	@status=0; for script in $(filter-out %/traced.py %/walks.py %/tracking.py %/measured.py,$(wildcard benchmarks/*.py)); do \
+	@status=0; for script in $(filter-out %/traced.py %/walks.py %/tracking.py %/traffic.py %/measured.py,$(wildcard benchmarks/*.py)); do \
 		echo; echo "== $$script"; $(ONE_THREAD) $(BIN)/python $$script || status=1; \
 	done; \
 	if [ -n "$(SCENES)" ]; then \
@@ -64,6 +64,10 @@ bench: kernels
 		echo; echo "== benchmarks/tracking.py"; \
 		$(ONE_THREAD) $(BIN)/python benchmarks/tracking.py "$(WALKS)" \
 			$(if $(MEASURED),--measured "$(MEASURED)") || status=1; \
+	fi; \
+	if [ -n "$(TRAFFIC)" ]; then \
+		echo; echo "== benchmarks/traffic.py"; \
+		$(ONE_THREAD) $(BIN)/python benchmarks/traffic.py "$(TRAFFIC)" || status=1; \
 	fi; \
 	if [ -n "$(MEASURED)" ]; then \
 		echo; echo "== benchmarks/measured.py"; \

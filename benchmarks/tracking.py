@@ -6,13 +6,14 @@ walker and frame, with 95% intervals over walks. Times are CPU seconds; set OMP_
 
 --run names what to compute:
   ours       `track`, from each recording
+  no-bs      `track`, from our detections less every row of the BS
   peer       Stone Soup on our detections, with reported and with true UE positions
              (pip install -e ".[peer]")
   snapshots  `localize` on each frame, with a background
+  crowd      25 simulated people on open ground: a walk for each number of --walks
   still      recordings in which nobody moves
   length     ten times the length of the first walk, in time and memory
   tune       the peer's settings; it takes the tuning walks only, and is not run by default
-  clues      the weights of our tracker's clues; not run by default. Use walks that you won't report
 
 With --cache, results are kept, and the table also shows the methods of earlier runs.
 """
@@ -23,25 +24,23 @@ import tempfile
 from pathlib import Path
 
 from tqdm import tqdm
-from tracking_parts import fit_clues, length, methods, scoring, still, tune_peer, uwb
-from tracking_parts.walk_folder import cases
+from tracking_parts import crowd, length, methods, scoring, still, tune_peer, uwb
+from tracking_parts.walk_folder import cases, numbers
 
 TUNING = range(8)
-PARTS = ["ours", "peer", "snapshots", "still", "length"]
+PARTS = ["ours", "no-bs", "peer", "snapshots", "crowd", "still", "length"]
 METHODS = [
     ("ours", "uesense", methods.ours),
+    ("no-bs", "uesense, without the BS's rows", methods.without_bs),
     ("peer", "Stone Soup, reported UEs", methods.peer_reported),
     ("peer", "Stone Soup, true UEs", methods.peer_true),
     ("snapshots", "Snapshots with a background", methods.snapshots),
 ]
-
-
-def numbers(text):
-    first, _, last = text.partition("-")
-    return range(int(first), int(last or first) + 1)
+COLUMNS = [*scoring.FOUND, "Bad UEs' median error", "GOSPA", "Time a scene", "Over the FFTs"]
 
 
 def compare(chosen, parts):
+    """The table's rows."""
     for part, name, method in METHODS:
         if part in parts:
             method(chosen[0])  # compiles and imports, which is not to be timed
@@ -57,11 +56,12 @@ def compare(chosen, parts):
                     "digest" in result and result["digest"] != case.detections()["digest"]
                     for case, result in zip(own, results, strict=True)
                 )
-                rows.append(
-                    scoring.row(family, name + " (on older detections)" * is_stale, results)
-                )
-    if rows:
-        print(scoring.HEADER, *rows, sep="\n", flush=True)
+                rows.append(row(family, name + " (on older detections)" * is_stale, results))
+    return rows
+
+
+def row(family, method, results):
+    return scoring.line(family, method, *scoring.cells(results, COLUMNS))
 
 
 def run(arguments, chosen):
@@ -69,9 +69,11 @@ def run(arguments, chosen):
     if "tune" in parts:
         for positions in ["true", "mixed"] if arguments.gps == "mixed" else ["phones"]:
             print(f"Chosen for {positions}: {tune_peer.tune(chosen, positions)}", flush=True)
-    if "clues" in parts:
-        print(fit_clues.report(chosen), flush=True)
-    compare(chosen, parts)
+    rows = compare(chosen, parts)
+    if "crowd" in parts:
+        rows.append(row("crowd", "uesense", crowd.results(arguments.seed, arguments.walks)))
+    if rows:
+        print(scoring.header("Family", "Method", *COLUMNS), *rows, sep="\n", flush=True)
     if "still" in parts:
         print(still.report(chosen, arguments.still), flush=True)
     if "length" in parts:
@@ -88,7 +90,7 @@ def main():
     parser.add_argument("--walks", type=numbers, default="8-15", help="such as 0-7 or 3")
     parser.add_argument("--gps", choices=["mixed", "phones"], default="mixed")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--run", nargs="*", choices=[*PARTS, "tune", "clues"])
+    parser.add_argument("--run", nargs="*", choices=[*PARTS, "tune"])
     parser.add_argument("--still", type=int, default=100, help="how many recordings of nobody")
     parser.add_argument("--measured", type=Path, help="the folder with uwb_walk.csv and .npz")
     parser.add_argument("--cache", type=Path, help="a folder of your own: it holds pickles")

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import fft
 
 import uesense_lib as ues
+from uesense_lib.records import BS
+from uesense_lib.records.ranges import with_rows
 
 from .peer_settings import TUNED
 from .scoring import bad_ue_errors_m, score
@@ -24,6 +26,13 @@ def ours(case):
         "fft_s": sum(min(timed(fft.fft, link)[1] for _ in range(3)) for link in links),
         "digest": digest,
     }
+
+
+def without_bs(case):
+    """From our detections, less every row of the BS. Its time includes the detector's."""
+    ranges = ues.Ranges(**case.detections()["fields"])
+    tracks, cpu_s = timed(ues.track, with_rows(ranges, ranges.anchor != BS))
+    return _from_detections(case, ranges, tracks, cpu_s)
 
 
 def peer_reported(case):
@@ -45,8 +54,12 @@ def _peer(case, positions):
     """Its time includes that of our detector, as ours does."""
     from . import peer  # needs Stone Soup
 
-    ranges, detections = peer_input(case, positions), case.detections()
-    tracks, cpu_s = timed(peer.track, ranges, TUNED[positions])
+    ranges = peer_input(case, positions)
+    return _from_detections(case, ranges, *timed(peer.track, ranges, TUNED[positions]))
+
+
+def _from_detections(case, ranges, tracks, cpu_s):
+    detections = case.detections()
     return score(case, case.walk, tracks) | {
         "bad_ue_errors_m": bad_ue_errors_m(case.walk, ranges.ue_positions, tracks.ue_positions),
         "cpu_s": cpu_s + detections["cpu_s"],

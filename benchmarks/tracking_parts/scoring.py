@@ -1,4 +1,4 @@
-"""One method's result on one walk, and a table of many."""
+"""One method's result on one scene, and a table of many."""
 
 import numpy as np
 
@@ -7,12 +7,7 @@ from uesense_lib.study.metrics import in_ellipse
 from uesense_lib.study.tally import BAD_UE_M
 from uesense_lib.study.track_scores import rows_at
 
-HEADER = (
-    "| Family | Method | Found | False | 95% of errors within | Switches a walker "
-    "| In their 95% ellipse | Bad UEs' median error | GOSPA | Time a walk | Over the FFTs |\n"
-    + "|---" * 11
-    + "|"
-)
+FOUND = ["Found", "False", "95% of errors within", "Switches a target", "In their 95% ellipse"]
 
 
 def score(case, walk, tracks):
@@ -29,7 +24,7 @@ def score(case, walk, tracks):
         truth = walk["positions"][frame, visible[frame]]
         gospa_m.append(study.gospa(truth, tracks.positions[counted], walk["tolerance_m"]))
     return result | {
-        "walkers": int(visible.any(axis=0).sum()),
+        "targets": int(visible.any(axis=0).sum()),
         "inside": sum(inside),
         "matched": len(inside),
         "gospa_m": float(np.mean(gospa_m)),
@@ -37,8 +32,8 @@ def score(case, walk, tracks):
 
 
 def bad_ue_errors_m(walk, reported, repaired):
-    """Of the UEs that report over 2 m off, and hear a walker's direct echo in half the frames."""
-    true, echoes = walk["ues"][:, :2], walk["echoes"]
+    """Of the UEs that end over 2 m off, and hear a target's direct echo in half the frames."""
+    true, echoes = walk["ues"].reshape(-1, len(reported), 3)[-1, :, :2], walk["echoes"]
     direct = echoes[(echoes[:, 3] == 0) & (echoes[:, 4] == 0)]
     frames = [len(np.unique(direct[direct[:, 1] == 1 + ue, 0])) for ue in range(len(true))]
     hears = 2 * np.array(frames) >= len(walk["positions"])
@@ -46,8 +41,16 @@ def bad_ue_errors_m(walk, reported, repaired):
     return list(np.linalg.norm(repaired - true, axis=1)[hears & is_bad])
 
 
-def row(family, method, results):
-    """Intervals are over walks, since the frames of one fail together."""
+def header(*names):
+    return f"{line(*names)}\n{'|---' * len(names)}|"
+
+
+def line(*texts):
+    return f"| {' | '.join(texts)} |"
+
+
+def cells(results, columns):
+    """Intervals are over scenes, since the frames of one fail together."""
 
     def each(name):
         return [result[name] for result in results]
@@ -55,21 +58,23 @@ def row(family, method, results):
     def has(name):
         return all(name in result for result in results)
 
+    def share(name, of):
+        return rate(each(name), each(of)) if has(name) else "-"
+
     errors_m, bad_m = (np.concatenate(each(name)) for name in ("errors_m", "bad_ue_errors_m"))
-    cells = [
-        family,
-        method,
-        rate(each("found"), each("visible")),
-        rate(each("false"), each("visible")),
-        f"{np.percentile(errors_m, 95):.2f} m" if len(errors_m) else "-",
-        rate(each("switches"), each("walkers")) if has("switches") else "-",
-        rate(each("inside"), each("matched")),
-        f"{np.median(bad_m):.2f} m of {len(bad_m)}" if len(bad_m) else "-",
-        f"{np.mean(each('gospa_m')):.2f} m",
-        f"{np.mean(each('cpu_s')):.1f} s",
-        f"{sum(each('cpu_s')) / sum(each('fft_s')):.0f}×" if has("fft_s") else "-",
-    ]
-    return f"| {' | '.join(cells)} |"
+    texts = {
+        "Found": share("found", "visible"),
+        "False": share("false", "visible"),
+        "95% of errors within": f"{np.percentile(errors_m, 95):.2f} m" if len(errors_m) else "-",
+        "Switches a target": share("switches", "targets"),
+        "In their 95% ellipse": share("inside", "matched"),
+        "Heights within two deviations": share("heights_inside", "matched"),
+        "Bad UEs' median error": f"{np.median(bad_m):.2f} m of {len(bad_m)}" if len(bad_m) else "-",
+        "GOSPA": f"{np.mean(each('gospa_m')):.2f} m",
+        "Time a scene": f"{np.mean(each('cpu_s')):.1f} s",
+        "Over the FFTs": f"{sum(each('cpu_s')) / sum(each('fft_s')):.0f}×" if has("fft_s") else "-",
+    }
+    return [texts[column] for column in columns]
 
 
 def rate(counts, totals):

@@ -14,9 +14,9 @@ from uesense_lib.ranging.doppler import doppler_ranges
 
 
 @cache
-def definitions(folder):
-    """The folder's own `walks.py`, which defines the inputs and the scoring."""
-    return SimpleNamespace(**runpy.run_path(str(folder / "walks.py")))
+def definitions(path):
+    """A folder's own script, such as `walks.py`, which defines the inputs and the scoring."""
+    return SimpleNamespace(**runpy.run_path(str(path)))
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Case:
 
     @property
     def walks(self):
-        return definitions(self.path.parent.parent)
+        return definitions(self.path.parent.parent / "walks.py")
 
     @property
     def walk(self):
@@ -70,9 +70,18 @@ class Case:
         return self.cache / name / f"{stem}.pickle"
 
 
-def cases(folder, numbers, gps, seed, cache):
+def numbers(text):
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+def scene_files(folder, numbers):
     paths = sorted(path for path in folder.glob("*/*.npz") if path.stem.isdigit())
-    return [Case(path, gps, seed, cache) for path in paths if int(path.stem) in numbers]
+    return [path for path in paths if int(path.stem) in numbers]
+
+
+def cases(folder, numbers, gps, seed, cache):
+    return [Case(path, gps, seed, cache) for path in scene_files(folder, numbers)]
 
 
 def timed(function, *arguments):
