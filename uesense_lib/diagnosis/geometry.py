@@ -47,7 +47,7 @@ def length_suspects(
     as_given = votes.agreement(ranges) if is_possible else -np.inf
     to_beat = max(as_given, LEAST_NATS) if is_possible else -np.inf
     if not is_slight:
-        named = [(_promise(ranges, each), each) for each in named_suspects(data)]
+        named = [(_promise(_all_rows(data, ranges), each), each) for each in named_suspects(data)]
         named.sort(key=lambda pair: -pair[0])
         least = max(to_beat + CLOSE_NATS * is_among_walls, named[0][0] - CLOSE_NATS)
         yield from (suspect for nats, suspect in named[:MOST_TRIED] if nats > least)
@@ -85,7 +85,7 @@ def has_glaring_lengths(data: Capture | Ranges, ranges: Ranges) -> bool:
         wrong_bs_offset(data, votes.best_bs_offset_m(ranges, np.inf)),
     )
     to_beat = max(votes.agreement(ranges), LEAST_NATS) + 2 * CLOSE_NATS
-    return any(_promise(ranges, suspect) > to_beat for suspect in suspects)
+    return any(_promise(_all_rows(data, ranges), suspect) > to_beat for suspect in suspects)
 
 
 def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None:
@@ -101,7 +101,7 @@ def impossible_lengths(data: Capture | Ranges, ranges: Ranges) -> Suspect | None
     if _is_possible(among_ues) and spread_m > 10 * votes.spread_m(among_ues):
         cause = f"bs_position seems to have another origin than the UEs' positions: {sizes}"
         return Suspect(cause, "Give every position in one frame")
-    previews = [(each, _previewed(each, ranges)) for each in named_suspects(data)]
+    previews = [(each, _previewed(each, _all_rows(data, ranges))) for each in named_suspects(data)]
     odds = [
         (_oddness(undone) + max(abs(np.log(_reach(undone))), 1), each)
         for each, undone in previews
@@ -145,6 +145,11 @@ def _is_among_walls(ranges: Ranges) -> bool:
     return bool(lengths.max() > LONG_LIST and np.ptp(lengths) > MOST_MERGED)
 
 
+def _all_rows(data: Capture | Ranges, ranges: Ranges) -> Ranges:
+    """A table's named mistakes are undone row by row, in the rows without a range too."""
+    return data if isinstance(data, Ranges) else ranges
+
+
 def _promise(ranges: Ranges, suspect: Suspect) -> float:
     undone = _previewed(suspect, ranges)
     return votes.agreement(undone) - _oddness(undone) if undone else -np.inf
@@ -152,7 +157,7 @@ def _promise(ranges: Ranges, suspect: Suspect) -> float:
 
 def _previewed(suspect: Suspect, ranges: Ranges) -> Ranges | None:
     with suppress(InputError):  # lengths past the limits
-        if _is_possible(undone := suspect.undone(ranges)):
+        if _is_possible(undone := with_ranges_only(suspect.undone(ranges))):
             return undone
     return None
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks, routes, times
+from . import azimuths, checks, routes, times
 from .basics import Bools, Floats, InputError, Ints
 from .measurement import BS, PATHS
 
@@ -65,6 +65,8 @@ class Ranges:
         vars(self).update(_checked_rows(self))
         if self.ue_times_s is not None and self.time_s is not None:
             routes.check_clock(self.ue_times_s, self.time_s)
+        doubts = [each for each in azimuths.check_degrees(self) if each not in self.warnings]
+        vars(self)["warnings"] += tuple(doubts)
         if not isinstance(self.background, Ranges | None):
             raise InputError(f"background: expected Ranges, got {type(self.background).__name__}")
         if self.origin_deg is not None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .ranges import Ranges
 
 _ONE_CLOCK = "give both in seconds, on one clock"
-_USUAL_GAP_S = 2.0  # a GPS receiver reports at least once a second, and may lose a report
+USUAL_GAP_S = 2.0  # a GPS receiver reports at least once a second, and may lose a report
 _LONG_GAP_S = 5.0
 _OUT_OF_STEP_S = 60.0  # a part of a stream may carry a report from before it, but not so old a one
 _LEAST_COVERED = 0.1  # of the data's span
@@ -113,7 +113,7 @@ def check_whole(ranges: "Ranges") -> list[str]:
     if reports_s is None or time_s is None:
         return []
     span_s = np.ptp(time_s) if len(time_s) else 0.0
-    is_long = span_s > _USUAL_GAP_S
+    is_long = span_s > USUAL_GAP_S
     for ue, count in enumerate(is_reported(ranges.ue_positions).sum(axis=1)):
         if count == 0:
             raise InputError(
@@ -128,10 +128,10 @@ def check_whole(ranges: "Ranges") -> list[str]:
     if not len(time_s):
         return []
     shared_s = _shared_s(reports_s, time_s)
-    if shared_s < (_LEAST_COVERED * span_s if is_long else -_USUAL_GAP_S):
+    if shared_s < (_LEAST_COVERED * span_s if is_long else -USUAL_GAP_S):
         raise InputError(_out_of_step(reports_s, time_s))
     step_s = np.median(np.diff(reports_s)) if len(reports_s) > 1 else 0.0
-    if span_s - shared_s <= max(_USUAL_GAP_S, 2 * step_s):
+    if span_s - shared_s <= max(USUAL_GAP_S, 2 * step_s):
         return []
     return [
         f"{_spans(reports_s, time_s)}, so for {span_s - shared_s:.3g} s the UEs' positions are a "
