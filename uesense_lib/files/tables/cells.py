@@ -13,6 +13,7 @@ from ...records.text import squashed
 from ..guards import read_at_most
 from .columns import (
     ANGLES,
+    DIRECTIONS,
     HEADER,
     OPTIONAL,
     RATES,
@@ -68,7 +69,8 @@ def split_table(text: str) -> Table:
     header, delimiter, header_number = _find_header(lines)
     columns = find_columns(header)
     most_rows = MAX_TIMED_ROWS if any(map(is_clock, header)) else checks.MAX_RANGES
-    needed = 1 + max(c.place for name, c in columns.items() if name not in OPTIONAL + RATES + UNITS)
+    optional = OPTIONAL + RATES + DIRECTIONS + UNITS
+    needed = 1 + max(column.place for name, column in columns.items() if name not in optional)
     table = Table(header, [""] * len(header), columns, [], delimiter)
     width = 0  # of the row before
     for number, cells in _split(lines, delimiter, header_number):

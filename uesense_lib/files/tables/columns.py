@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from ...records.basics import InputError
+from ...records.ranges import ANGLE_COLUMNS
 from ...records.text import resembles, squashed
 
 HEADER = "anchor,x_m,y_m,path,range_m"
@@ -24,8 +25,9 @@ METRES_IN = {
     }.items()
     for name in names.split()
 }
-DEGREES_IN = dict.fromkeys(("deg", "degree", "degrees", "dd", "n", "e", "degn", "dege"), 1.0)
-DEGREES_IN |= dict.fromkeys(("rad", "radians"), math.degrees(1))
+ANGLE_UNITS = dict.fromkeys(("deg", "degree", "degrees"), 1.0)
+ANGLE_UNITS |= dict.fromkeys(("rad", "radians"), math.degrees(1))
+DEGREES_IN = ANGLE_UNITS | dict.fromkeys(("dd", "n", "e", "degn", "dege"), 1.0)
 MPS_IN = {  # "m/s" is squashed to "ms"
     name: mps
     for mps, names in {
@@ -51,6 +53,8 @@ SECONDS_IN = {
 ANGLES = ("latitude", "longitude")
 OPTIONAL = ("z_m", "accuracy_m", "ue_accuracy_m", "target_height_m")
 RATES = ("rate_mps", "rate_accuracy_mps")
+DEVIATIONS = tuple(deviation for deviation, _ in ANGLE_COLUMNS.values())
+DIRECTIONS = (*ANGLE_COLUMNS, *DEVIATIONS)
 UNITS = ("range_unit", "unit")
 LENGTHS = ("x_m", "y_m", "range_m", *OPTIONAL)
 
@@ -68,6 +72,7 @@ _SPELLINGS = {  # without a unit, the preferred one first
     "target_height_m": ("targetheight",),
     "rate_mps": ("rate", "rangerate"),
     "rate_accuracy_mps": ("rateaccuracy", "rangerateaccuracy"),
+    **{name: (squashed(name.removesuffix("_deg")),) for name in DIRECTIONS},
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
     "altitude": ("altitude", "alt", "height", "elevation", "ele"),
@@ -78,6 +83,27 @@ _CLOCKS |= {"unixtime", "gpstime", "timesec", "elapsed"}
 _COUNTERS = {"frame", "snapshot", "instant", "scan", "timestep", "step", "sweep", "cycle"}
 _NOT_INSTANTS = {"flight", "arrival", "travel", "trip", "delay", "offset", "error", "size", "zone"}
 _SIMILARITY = 0.86
+# Words in titles that are not read; the column that would take their place; and what to give.
+_NOT_READ = (
+    (
+        {"aoa", "doa", "bearing", "azimuth", "az", "angle"},
+        "azimuth_deg",
+        "its convention is not known. Give the angle of arrival as azimuth_deg, from +x towards "
+        "+y; that is 90 less a compass bearing, if y is north",
+    ),
+    (
+        {"doppler", "radial"},
+        "rate_mps",
+        "its sign and scale are not known. Give rate_mps, how fast range_m grows: the Doppler "
+        "shift in Hz times minus the wavelength, and half of that for an own range",
+    ),
+    (
+        {"tx", "transmitter", "illuminator"},
+        "",
+        "a bistatic or excess range is always taken to start at the one BS. Give only its rows",
+    ),
+)
+_OF_THE_RADIO = {"power", "dbm", "gain", "freq", "frequency", "time", "timestamp"}
 
 
 class Column(NamedTuple):
@@ -89,6 +115,8 @@ class Column(NamedTuple):
 def units_of(quantity: str) -> dict[str, float]:
     if quantity in ANGLES:
         return DEGREES_IN
+    if quantity in DIRECTIONS:
+        return ANGLE_UNITS
     if quantity in RATES:
         return MPS_IN
     return METRES_IN if quantity in (*LENGTHS, "altitude") else {}
@@ -127,12 +155,22 @@ def find_columns(header: list[str]) -> dict[str, Column]:
     columns = {name: c for name, c in columns.items() if squashed(c.title) not in _NEEDS_A_UNIT}
     taken = {column.place for column in columns.values()}
     for title in (title for place, title in enumerate(header) if place not in taken):
-        meant = "z_m" if squashed(title) == "heightm" else resembles(title, OPTIONAL, _SIMILARITY)
+        meant = resembles(title, OPTIONAL + DIRECTIONS, _SIMILARITY)
+        meant = "z_m" if squashed(title) == "heightm" else meant
         if meant and meant not in columns:
             raise InputError(
                 f"{title}: not a column; did you mean {meant}? If it is unrelated, rename it"
             )
     return columns
+
+
+def why_not_read(title: str, columns: dict[str, Column]) -> str | None:
+    """For a column that is none of `columns` but looks meaningful, the reason and the remedy."""
+    words = words_of(title) | set(re.findall(r"[a-z]+", title.casefold()))  # as in "AoA"
+    for telling, instead, reason in _NOT_READ:
+        if words & telling and instead not in columns and (instead or not words & _OF_THE_RADIO):
+            return reason
+    return None
 
 
 def words_of(title: str) -> set[str]:

@@ -1,13 +1,25 @@
 """A table's cells as metres, degrees and m/s, whatever unit it states and wherever it states it."""
 
+import math
 import re
 from string import ascii_letters
 
 from ...records import checks
 from ...records.basics import InputError
+from ...records.ranges import ANGLE_COLUMNS
 from ...records.text import squashed
 from .cells import NOT_GIVEN, Row, Table
-from .columns import ANGLES, DEGREES_IN, LENGTHS, METRES_IN, MPS_IN, RATES, units_of
+from .columns import (
+    ANGLE_UNITS,
+    ANGLES,
+    DEGREES_IN,
+    DIRECTIONS,
+    LENGTHS,
+    METRES_IN,
+    MPS_IN,
+    RATES,
+    units_of,
+)
 from .decimals import style_of, to_degrees, to_number
 
 _LARGEST_DEGREES = {"latitude": 90, "longitude": 360}
@@ -18,12 +30,14 @@ class Quantities:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.numeric = [name for name in (*ANGLES, *LENGTHS, *RATES) if name in table.columns]
-        lengths = {table.cell(row, name) for row in table.rows for name in LENGTHS + RATES}
-        self._style = style_of((_with_unit(cell)[0] for cell in lengths), table.delimiter)
+        plain = [name for name in LENGTHS + RATES + DIRECTIONS if name in table.columns]
+        self.numeric = [name for name in ANGLES if name in table.columns] + plain
+        cells = {table.cell(row, name) for row in table.rows for name in plain}
+        self._style = style_of((_with_unit(cell)[0] for cell in cells), table.delimiter)
         self._unit_row = {name: self._unit_under(name) for name in self.numeric}
         self._known: dict[tuple[str, str, str, bool], float] = {}
         self._unstated: dict[str, None] = {}
+        self._unstated_angles: dict[str, None] = {}
         self._overruled: dict[str, str] = {}
 
     @property
@@ -34,7 +48,10 @@ class Quantities:
         ]
         if self._unstated:
             warnings.append(f"{', '.join(self._unstated)}: taken to be in metres")
-        return warnings
+        return warnings + [
+            f"{title}: taken to be in degrees, in the frame of x and y rather than a compass's"
+            for title in self._unstated_angles
+        ]
 
     def is_given(self, row: Row, quantity: str) -> bool:
         return self.table.cell(row, quantity).casefold() not in NOT_GIVEN
@@ -52,7 +69,8 @@ class Quantities:
         try:
             if quantity in ANGLES:
                 return self._degrees(row, quantity)
-            value = (self._rate if quantity in RATES else self._metres)(row, quantity)
+            read = self._rate if quantity in RATES else self._metres
+            value = (self._direction if quantity in DIRECTIONS else read)(row, quantity)
         except ValueError as error:
             raise InputError(f"{where}: {error}") from None
         return checks.length(where, value, -checks.MAX_LENGTH_M if is_signed else 0.0)
@@ -61,7 +79,7 @@ class Quantities:
         column = self.table.columns[quantity]
         unit = squashed(self.table.units[column.place])
         if unit and unit not in units_of(quantity):
-            expected = "an angle" if quantity in ANGLES else "a length"
+            expected = "an angle" if quantity in ANGLES + DIRECTIONS else "a length"
             expected = "a speed" if quantity in RATES else expected
             raise InputError(f"{column.title}: its unit is given as {unit[:20]!r}, not {expected}")
         return unit
@@ -84,6 +102,24 @@ class Quantities:
             raise ValueError(f"expected degrees, within ±{largest}, got {degrees:.10g}{hint}")
         return degrees
 
+    def _direction(self, row: Row, quantity: str) -> float:
+        column = self.table.columns[quantity]
+        number, unit = _with_unit(
+            re.sub("[°º]$", "deg", self.table.cell(row, quantity)), ANGLE_UNITS
+        )
+        unit = unit or self._unit_row[quantity] or column.unit
+        if not unit:
+            self._unstated_angles[column.title] = None
+        elif ANGLE_UNITS[unit] != ANGLE_UNITS[column.unit or unit]:
+            self._overruled[column.title] = unit
+        degrees = to_number(number, self._style) * ANGLE_UNITS[unit or "deg"]
+        least, most = (0.0, math.inf)
+        if quantity in ANGLE_COLUMNS:
+            least, most = -ANGLE_COLUMNS[quantity][1], ANGLE_COLUMNS[quantity][1]
+        if not least <= degrees <= most:
+            raise ValueError(f"expected degrees, from {least:g} to {most:g}, got {degrees:.10g}")
+        return degrees
+
     def _rate(self, row: Row, quantity: str) -> float:
         unit = self._unit_row[quantity] or self.table.columns[quantity].unit or "mps"
         return to_number(self.table.cell(row, quantity), self._style) * MPS_IN[unit]
@@ -100,7 +136,7 @@ class Quantities:
         return to_number(number, self._style) * METRES_IN[unit or "m"]
 
 
-def _with_unit(cell: str) -> tuple[str, str]:
+def _with_unit(cell: str, units: dict[str, float] = METRES_IN) -> tuple[str, str]:
     number = cell.rstrip(ascii_letters)
     unit = cell[len(number) :].lower()
-    return (number, unit) if unit in METRES_IN and re.search(r"\d", number) else (cell, "")
+    return (number, unit) if unit in units and re.search(r"\d", number) else (cell, "")

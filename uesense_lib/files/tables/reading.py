@@ -11,13 +11,16 @@ import numpy as np
 from ...records import BS, PATHS, Ranges, checks
 from ...records.basics import Floats, InputError
 from ...records.degrees import to_metres
-from .cells import Row, Table, split_table
-from .columns import ANGLES, RATES
+from ...records.ranges import ANGLE_COLUMNS
+from .cells import NOT_GIVEN, Row, Table, split_table
+from .columns import ANGLES, DIRECTIONS, RATES, why_not_read
 from .instants import times_of
+from .movement import Reports, is_moving, on_one_clock, without_repeats
 from .quantities import Quantities
 
 _POSITIONS = ("x_m", "y_m", "z_m", *ANGLES)
 _ACCURACIES = ("accuracy_m", "ue_accuracy_m", "rate_accuracy_mps")
+_MEASURED = ("range_m", "rate_mps", *ANGLE_COLUMNS)
 _SAME_WITHIN = dict.fromkeys(ANGLES, 1e-10)  # degrees
 _SAME_WITHIN_M = 1e-6
 _FARTHEST_M = 1e5  # beyond this the ground is no plane, and no echo is heard
@@ -30,8 +33,12 @@ class Entry(NamedTuple):
     row: int
     name: str  # as typed
     key: str  # the same for all spellings of one name
-    path: str  # "" in a row that only places a UE that heard nothing
+    path: str  # "" in a row that only places an anchor
     values: dict[str, float]  # metres, degrees or m/s, by quantity, where given
+
+    @property
+    def is_detection(self) -> bool:
+        return not self.values.keys().isdisjoint(_MEASURED)
 
 
 def read_table(text: str) -> Ranges:
@@ -39,43 +46,55 @@ def read_table(text: str) -> Ranges:
     table = split_table(text)
     times_s, warnings = times_of(table)
     quantities = Quantities(table)
-    entries = [_entry(table, row, quantities) for row in table.rows]
+    entries = [_entry(table, row, quantities, times_s is not None) for row in table.rows]
     ues: dict[str, list[Entry]] = {}
     for entry in entries:
         ues.setdefault(entry.key, []).append(entry)
     if "bs" not in ues:
-        raise InputError("anchor: no row is for bs, the base station")
+        raise InputError(
+            "anchor: no row is for bs, the base station; if it measured nothing, place it by a row "
+            "with no path and no range"
+        )
     bs = ues.pop("bs")
     checks.ue_count("anchor", len(ues))
     numbers = {"bs": BS} | {key: number for number, key in enumerate(ues)}
-    ranges = [entry for entry in entries if "range_m" in entry.values]
+    ranges = [entry for entry in entries if entry.is_detection]
     fields: dict[str, Any] = {
         "ue_names": [ue[0].name for ue in ues.values()],
         "anchor": [numbers[entry.key] for entry in ranges],
         "path": [entry.path for entry in ranges],
-        "range_m": [entry.values["range_m"] for entry in ranges],
+        "range_m": [entry.values.get("range_m", math.nan) for entry in ranges],
     }
-    for column in ("accuracy_m", *RATES):
+    for column in ("accuracy_m", *RATES, *DIRECTIONS):
         if _any_gives(ranges, column):
             fields[column] = [entry.values.get(column, math.nan) for entry in ranges]
+    axes = (*_plane(table), "z_m") if _any_gives(entries, "z_m") else _plane(table)
+    moving: dict[int, Reports] = {}
     if times_s is not None:
-        fields["time_s"] = times_s[["range_m" in entry.values for entry in entries]]
+        fields["time_s"] = times_s[[entry.is_detection for entry in entries]]
         time_of = {entry.row: time_s for entry, time_s in zip(entries, times_s, strict=True)}
+        moving = _take_routes([bs, *ues.values()], axes, time_of)
         warnings += _settle([bs, *ues.values()], time_of)
     if any(_any_gives(ue, "ue_accuracy_m") for ue in ues.values()):
         fields["ue_accuracy_m"] = [_shared(ue, "ue_accuracy_m") for ue in ues.values()]
     if _any_gives(entries, "target_height_m"):
         fields["target_height_m"] = _shared(entries, "target_height_m")
-    axes = (*_plane(table), "z_m") if _any_gives(entries, "z_m") else _plane(table)
     anchors = [bs, *ues.values()]
     positions = np.array([[_shared(anchor, axis) for axis in axes] for anchor in anchors])
-    warnings += quantities.warnings + _gaps(entries)
+    warnings += quantities.warnings + _gaps(entries) + _not_read(table)
     warnings += _twins(["bs", *fields["ue_names"]], positions.tolist())
     if _plane(table) == ANGLES:
         fields["origin_deg"] = positions[0, :2]
         _check_on_the_globe(positions, anchors, fields.get("target_height_m"))
+        for ue, reports in moving.items():
+            places = to_metres(np.vstack([positions[0], reports.places]))[1:]
+            moving[ue] = reports._replace(places=places)
         positions = to_metres(positions)
-    return Ranges(positions[0], positions[1:], **fields, warnings=tuple(warnings))
+    ue_positions = positions[1:]
+    if moving and times_s is not None:
+        fields["ue_times_s"], ue_positions, remarks = on_one_clock(moving, ue_positions, times_s)
+        warnings += remarks
+    return Ranges(positions[0], ue_positions, **fields, warnings=tuple(warnings))
 
 
 def _plane(table: Table) -> tuple[str, ...]:
@@ -86,25 +105,29 @@ def _name(table: Table, row: Row) -> str:
     return " ".join(table.cell(row, "anchor").split())
 
 
-def _entry(table: Table, row: Row, quantities: Quantities) -> Entry:
+def _entry(table: Table, row: Row, quantities: Quantities, is_timed: bool) -> Entry:
     name, kind = _name(table, row), table.cell(row, "path")
     key, path = _folded(name), _folded(kind)
     if not name:
         raise InputError(f"row {row.number}, anchor: is empty")
-    heard_nothing = not quantities.is_given(row, "range_m")
+    given = {quantity for quantity in quantities.numeric if quantities.is_given(row, quantity)}
     allowed = ("own",) if key == "bs" else PATHS
-    if path not in allowed and (path or not heard_nothing):
+    needs_path = "range_m" in given or ("rate_mps" in given and key != "bs")
+    if path not in allowed and (path or needs_path):
         raise InputError(
             f"row {row.number}, path: expected {' or '.join(allowed)} for {name[:40]!r}, "
             f"got {kind[:40]!r}"
         )
-    needed = _plane(table) if heard_nothing else (*_plane(table), "range_m")
+    if not path and not given.isdisjoint(_MEASURED):
+        path = "own" if key == "bs" else "bistatic"  # an angle is the same for any path
+    if not is_timed or not given.isdisjoint(_plane(table)):  # over time, a fix may be lost
+        given.update(_plane(table))
     # Noise can make an excess negative, but no other length.
     lengths = (*_ACCURACIES, *(() if path == "excess" else ("range_m",)))
     values = {
         quantity: quantities.value(row, quantity, is_signed=quantity not in lengths)
         for quantity in quantities.numeric
-        if quantity in needed or quantities.is_given(row, quantity)
+        if quantity in given
     }
     return Entry(row.number, name, key, path, values)
 
@@ -129,6 +152,49 @@ def _check_on_the_globe(places: Floats, anchors: list[list[Entry]], target_m: fl
         )
 
 
+def _take_routes(
+    anchors: list[list[Entry]], axes: tuple[str, ...], time_of: dict[int, float]
+) -> dict[int, Reports]:
+    """The reports of the UEs that move, by number. Their rows are left with the first of them."""
+    moving = {}
+    for anchor, entries in enumerate(anchors, start=BS):
+        if not (reports := _reports(entries, axes, time_of)):
+            continue
+        places_m = to_metres(reports.places) if axes[0] in ANGLES else reports.places
+        if not is_moving(reports._replace(places=places_m)):
+            continue
+        if anchor == BS:
+            raise InputError(
+                f"{', '.join(axes)}: the BS must stand still, but its position moves by "
+                f"{np.linalg.norm(np.ptp(places_m, axis=0)):.3g} m; give the same in all its rows"
+            )
+        moving[anchor], first = reports, dict(zip(axes, reports.places[0].tolist(), strict=True))
+        for entry in entries:
+            entry.values.update(first)
+    return moving
+
+
+def _reports(
+    entries: list[Entry], axes: tuple[str, ...], time_of: dict[int, float]
+) -> Reports | None:
+    """None if a coordinate is missing or has two values at one time, which `_shared` refuses."""
+    cells = [[time_of[e.row], *(e.values.get(axis, math.nan) for axis in axes)] for e in entries]
+    rows = np.array(cells)
+    times_s = np.unique(rows[~np.isnan(rows[:, 1]), 0])
+    coordinates = []
+    for axis, values in zip(axes, rows.T[1:], strict=True):
+        given_s, values = rows[~np.isnan(values), 0], values[~np.isnan(values)]
+        at_s, first, same = np.unique(given_s, return_index=True, return_inverse=True)
+        is_twofold = abs(values - values[first][same]) > _SAME_WITHIN.get(axis, _SAME_WITHIN_M)
+        if not len(values) or is_twofold.any():
+            return None
+        latest = np.maximum(
+            at_s.searchsorted(times_s, "right") - 1, 0
+        )  # a height may be given once
+        coordinates.append(values[first][latest])
+    return without_repeats(Reports(times_s, np.column_stack(coordinates)))
+
+
 def _settle(anchors: list[list[Entry]], time_of: dict[int, float]) -> list[str]:
     """A phone gives a new GPS fix at each instant. Put their median in its rows, and say so."""
     unsettled: dict[str, str] = {}
@@ -144,17 +210,28 @@ def _settle(anchors: list[list[Entry]], time_of: dict[int, float]) -> list[str]:
             unsettled.setdefault(entries[0].name[:40], f"{column} by {spread:.3g}")
     shown = ", ".join(f"{name!r} ({change})" for name, change in islice(unsettled.items(), 5))
     warning = (
-        f"Anchors must stand still, but what these report changes with time: {shown}"
+        f"These anchors were taken to stand still, but what they report changes with time: {shown}"
         f"{', ...' * (len(unsettled) > 5)}. The median of each was taken"
     )
     return [warning] if unsettled else []
 
 
 def _gaps(entries: list[Entry]) -> list[str]:
-    gaps = [entry for entry in entries if entry.path and "range_m" not in entry.values]
+    gaps = [entry for entry in entries if entry.path and not entry.is_detection]
     shown = ", ".join(f"row {entry.row} ({entry.name[:40]!r})" for entry in gaps[:5])
     more = f" and {len(gaps) - 5:,} more" if gaps[5:] else ""
     return [f"range_m: is empty or NaN in {shown}{more}; going on without that"] if gaps else []
+
+
+def _not_read(table: Table) -> list[str]:
+    taken = {column.place for column in table.columns.values()}
+    return [
+        f"{title[:40]}: this column was ignored, since {reason}"
+        for place, title in enumerate(table.header)
+        if place not in taken
+        and (reason := why_not_read(title, table.columns))
+        and any(row.cells[place].casefold() not in NOT_GIVEN for row in table.rows)
+    ]
 
 
 def _twins(names: list[str], positions: list[list[float]]) -> list[str]:
