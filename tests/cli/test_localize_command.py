@@ -36,7 +36,7 @@ def test_the_delay_of_the_bs_can_be_stated(capsys, monkeypatch, tmp_path):
     seen = []
     fix = ues.Fix(np.zeros((0, 2)), np.zeros((0, 2, 2)), np.ones(5, bool), np.zeros((5, 2)))
     monkeypatch.setattr(
-        localize, "mend_and_localize", lambda data, _: (seen.append(data) or data, fix)
+        localize, "mend_and_localize", lambda data, _, **__: (seen.append(data) or data, fix)
     )
     capture = ues.Capture([0, 0], np.ones((5, 2)), 1e5, np.ones(16), np.ones((5, 16)))
     dataclasses.replace(capture, bs_delay_s=1e-9).save(tmp_path / "scene.npz")
@@ -70,7 +70,7 @@ def test_a_table_in_degrees_gives_targets_in_metres_and_degrees(capsys, tmp_path
 def test_an_unknown_covariance_is_null(capsys, monkeypatch):
     covariances = np.array([[[np.inf, np.nan], [np.nan, 1]]])
     fix = ues.Fix(np.zeros((1, 2)), covariances, np.ones(5, bool), np.zeros((5, 2)), ["Look out"])
-    monkeypatch.setattr(localize, "mend_and_localize", lambda data, _: (data, fix))
+    monkeypatch.setattr(localize, "mend_and_localize", lambda data, _, **__: (data, fix))
     assert json.loads(run(capsys, RANGE_TABLE, "--json")[1])["covariances"] == [
         [[None, None], [None, 1]]
     ]

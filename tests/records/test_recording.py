@@ -257,4 +257,5 @@ def test_tracks_as_a_table():
     assert frame.to_dict("records") == [
         {"time_s": 3, "id": 7, "x_m": 4, "y_m": 5, "vx_mps": -1, "vy_mps": 1}
         | {"var_x_m2": 1, "cov_xy_m2": 0.5, "var_y_m2": 2}
+        | {"z_m": 0, "height_accuracy_m": 0, "climb_mps": 0}
     ]

@@ -9,7 +9,7 @@ from ..files.report import anchor_name, describe_fix
 from ..pipeline import METHODS, mend_and_localize
 from ..records import BS, Capture, Fix, Ranges, Recording, checks
 from ..records.basics import SPEED_OF_LIGHT_M_S, InputError
-from . import outputs
+from . import assuming, outputs
 
 _MOST_CURVES = 40  # more circles and ellipses than this would hide the map
 
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NS",
         help="the delay that cables and filters add to the BS's own link, out and back",
     )
+    assuming.add_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the fix as one JSON object")
     outputs.add_plot_argument(parser, "the scene")
 
@@ -36,12 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @outputs.without_collection_pauses()
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_output("--plot", arguments.plot, outputs.PLOT_SUFFIXES, arguments.file)
+    assumptions = assuming.parsed(arguments.assume)
+    if assumptions and arguments.method == "paper":
+        raise InputError("--assume: the paper's method takes no assumptions; use --method joint")
     data = load(arguments.file)
     if isinstance(data, Recording):
         raise InputError(f"{arguments.file}: is a recording, not one snapshot; use uesense track")
     if arguments.bs_delay_ns is not None:
         data = _calibrated(data, arguments.bs_delay_ns)
-    data, fix = mend_and_localize(data, arguments.method)
+    data, fix = mend_and_localize(data, arguments.method, assumptions=assumptions)
     if arguments.plot:
         from ..plots.scene import plot_map  # slow to import
 

@@ -9,13 +9,14 @@ from ..files.report import describe_tracks, save_tracks
 from ..records import Capture
 from ..records.basics import InputError
 from ..tracking.tracker import track
-from . import outputs
+from . import assuming, outputs
 
 CSV_SUFFIXES = (".csv", ".txt")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
+    assuming.add_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the tracks as one JSON object")
     parser.add_argument(
         "--csv", type=Path, metavar="FILE", help="write a row for each target and instant"
@@ -32,13 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_output("--csv", arguments.csv, CSV_SUFFIXES, arguments.file)
     outputs.check_output("--plot", arguments.plot, outputs.PLOT_SUFFIXES, arguments.file)
+    assumptions = assuming.parsed(arguments.assume)
     data = load(arguments.file)
     if isinstance(data, Capture):
         raise InputError(
             f"{arguments.file}: is a capture of one instant; use uesense localize, or give a "
             "recording, which has bs_responses, times_s and carrier_hz"
         )
-    tracks = track(data, smooth=arguments.smooth)
+    tracks = track(data, smooth=arguments.smooth, assumptions=assumptions)
     if arguments.csv:
         save_tracks(data, tracks, arguments.csv)
     if arguments.plot:

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from ..records import BS, Capture, Fix, Ranges, Recording, Tracks
-from ..records.basics import ELLIPSE_95, Floats
+from ..records.basics import ELLIPSE_95, Floats, Ints
 from ..records.degrees import to_latitude_longitude
 from ..records.routes import last_reports
 from ..records.text import printable
@@ -13,7 +13,7 @@ from .atomic import replacing
 
 __all__ = ["anchor_name", "describe_fix", "describe_tracks", "save_tracks"]
 
-TRACKS_FORMAT_VERSION = 1
+TRACKS_FORMAT_VERSION = 2
 
 _LONGEST_NAME = 40
 
@@ -34,10 +34,12 @@ def describe_tracks(data: Recording | Ranges, tracks: Tracks) -> str:
 def save_tracks(data: Recording | Ranges, tracks: Tracks, path: str | os.PathLike[str]) -> None:
     """Write `tracks.to_frame()` as CSV, whole or not at all, and in degrees too if the data was."""
     table = tracks.to_frame()
+    # Programs may count columns, so those of version 1 keep their places.
+    heights = {name: table.pop(name) for name in ("z_m", "height_accuracy_m", "climb_mps")}
     if (degrees := in_degrees(data, tracks.positions)) is not None:
         table["latitude"], table["longitude"] = degrees.T
     with replacing(path) as file:
-        table.assign(format_version=TRACKS_FORMAT_VERSION).to_csv(file, index=False)
+        table.assign(format_version=TRACKS_FORMAT_VERSION, **heights).to_csv(file, index=False)
 
 
 def in_degrees(data: Measured, points: Floats) -> Floats | None:
@@ -74,8 +76,8 @@ def _routes(data: Recording | Ranges, tracks: Tracks) -> str:
         "rows": list(map(str, counts)),
         "mean speed (m/s)": [f"{speed:.2f}" for speed in speeds_mps],
     }
-    ends = {f"last {name}": cells for name, cells in _places(data, tracks.positions[last]).items()}
-    return _aligned(spans | ends)
+    ends = _places(data, tracks.positions[last]) | _heights(tracks, last)
+    return _aligned(spans | {f"last {name}": cells for name, cells in ends.items()})
 
 
 def _targets(data: Capture | Ranges, fix: Fix) -> str:
@@ -83,7 +85,7 @@ def _targets(data: Capture | Ranges, fix: Fix) -> str:
         return "No target found."
     numbers = {"target": [str(number) for number in range(len(fix.targets))]}
     ellipses = {"95% ellipse, half-axes (m)": [_ellipse(each) for each in fix.covariances]}
-    return _aligned(numbers | _places(data, fix.targets) | ellipses)
+    return _aligned(numbers | _places(data, fix.targets) | _heights(fix, slice(None)) | ellipses)
 
 
 def _ues(data: Measured, fix: Fix | Tracks) -> str:
@@ -94,6 +96,14 @@ def _ues(data: Measured, fix: Fix | Tracks) -> str:
         "report trusted": ["yes" if each else "no" for each in fix.ue_trusted],
     }
     return _aligned(names | _places(data, fix.ue_positions) | verdicts)
+
+
+def _heights(result: Fix | Tracks, rows: Ints | slice) -> Columns:
+    """Nothing, if every target is at the assumed height."""
+    if not (result.height_accuracy_m > 0).any():
+        return {}
+    pairs = zip(result.heights_m[rows], result.height_accuracy_m[rows], strict=True)
+    return {"z (m)": [f"{z:z.2f} ± {error:.2f}" if error else f"{z:z.2f}" for z, error in pairs]}
 
 
 def _ellipse(covariance: Floats) -> str:

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ..records import BS, Capture, Fix, Ranges
 from ..records.basics import ELLIPSE_95, Floats
 from ..records.measurement import BISTATIC, OWN, PATHS, predict
+from ..records.routes import is_reported, last_reports
 from ..records.text import printable
 from .style import COLUMN, plain
 
@@ -75,6 +76,14 @@ def plot_anchors(
         _markers(ax, ues[~good], kinds[1], marker="s", color=UNTRUSTED, markerfacecolor="white")
     if len(ues) <= _MOST_NAMES:
         _write_names(ax, ues, [str(ue) for ue in range(len(ues))] if names is None else names)
+
+
+def plot_routes(ax: Axes, ue_positions: Floats) -> None:
+    """A line through the reports (M, F, D) of each UE that moves. UEs that stand draw nothing."""
+    for route in ue_positions if ue_positions.ndim == 3 else ():
+        points = route[is_reported(route), :2]
+        if np.diff(points, axis=0).any():
+            ax.plot(*points.T, "--", color=TRUSTED, linewidth=0.8, zorder=3, label="UE's route")
 
 
 def plot_targets(ax: Axes, targets: ArrayLike, label: str = "target") -> None:
@@ -158,12 +167,12 @@ def plot_ranges(
     ue_positions: ArrayLike | None = None,
     **style: Any,
 ) -> None:
-    """The curve of every range of `anchors` (by default all), from the reported UE positions.
+    """The curve of every range of `anchors` (by default all), from the UEs' last reports.
 
     Pass other `ue_positions`, (M, 2), to see the curves meet once the UEs are put right.
     """
-    bs, ues = ranges.bs_position, ranges.ue_positions.copy()
-    height_m = bs[2] - ranges.heights_m[0] if len(bs) == 3 else None
+    bs, ues = ranges.bs_position, ranges.last_reports.copy()
+    height_m = ranges.assumed_height_m if len(bs) == 3 else None
     if ue_positions is not None:
         ues[:, :2] = _points(ue_positions)
     for anchor in range(BS, len(ues)) if anchors is None else anchors:
@@ -206,17 +215,20 @@ def plot_map(
     """The anchors, with the fix and the truth where given, and a legend.
 
     With `curves`, a `Ranges` also shows its circles and ellipses, from the fix's UE positions.
+    A UE that moves is drawn at its last report, with its route.
     """
     ax = map_axes(ax)
     names = data.ue_names if isinstance(data, Ranges) else None
     trusted = None if fix is None else fix.ue_trusted
-    plot_anchors(ax, data.bs_position, data.ue_positions, trusted, names)
+    reported = last_reports(data.ue_positions)
+    plot_routes(ax, data.ue_positions)
+    plot_anchors(ax, data.bs_position, reported, trusted, names)
     if true_ues is not None:
-        plot_true_ues(ax, true_ues, data.ue_positions)
+        plot_true_ues(ax, true_ues, reported)
     if true_targets is not None:
         plot_targets(ax, true_targets)
     if fix is not None:
-        plot_corrections(ax, data.ue_positions, fix.ue_positions)
+        plot_corrections(ax, reported, fix.ue_positions)
         plot_estimates(ax, fix.targets, fix.covariances, magnify=magnify)
     if curves and isinstance(data, Ranges):
         plot_ranges(ax, data, ue_positions=None if fix is None else fix.ue_positions)
@@ -233,7 +245,7 @@ def name_label(name: str, otherwise: str) -> str:
 
 def _write_names(ax: Axes, ues: Floats, names: Sequence[str]) -> None:
     for ue, (name, (x, y)) in enumerate(zip(names, ues, strict=False)):
-        is_right = x > ues[:, 0].mean()  # a name points inwards, to stay on the map
+        is_right = x > np.nanmean(ues[:, 0])  # a name points inwards, to stay on the map
         ax.annotate(
             name_label(str(name), str(ue)),
             (x, y),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..records import Ranges, Recording, Tracks
 from ..records.basics import Floats
+from ..records.routes import anchors_at, last_reports
 from . import scene
 
 COLOURS = ["#CC3377", "#332288", "#E69F00", "#44AA99", "#882255", "#999933", "#56B4E9", "#661100"]
@@ -33,18 +34,21 @@ def plot_tracks(
     `data` adds the BS, and the UEs where they report to be and where the tracks put them in the
     end. With `time_s` the tracks are drawn up to then, in the view that holds them all. The truth
     is as in `simulate.Walk`: waypoints (time_s, x, y) for each person, and `walls` (W, 2, 2).
+    A UE that moves is drawn on its route: at `time_s`, or else at its last report.
     """
     ax = scene.map_axes(ax)
     for wall in np.reshape(walls, (-1, 2, 2)):
         ax.plot(*wall.T, color="0.55", linewidth=3, solid_capstyle="butt", label="wall")
+    reported = tracks.ue_positions if data is None else last_reports(data.ue_positions)
     if data is not None:
         names = data.ue_names if isinstance(data, Ranges) else None
-        scene.plot_anchors(ax, data.bs_position, data.ue_positions, tracks.ue_trusted, names)
-        scene.plot_corrections(ax, data.ue_positions, tracks.ue_positions)
+        then = _reports_at(data, time_s)
+        scene.plot_routes(ax, data.ue_positions)
+        scene.plot_anchors(ax, data.bs_position, then, tracks.ue_trusted, names)
+        # Only the last correction is known, so it goes along with a UE that moves.
+        scene.plot_corrections(ax, then, tracks.ue_positions + (then - reported)[:, :2])
     if true_ues is not None:
-        scene.plot_true_ues(
-            ax, true_ues, tracks.ue_positions if data is None else data.ue_positions
-        )
+        scene.plot_true_ues(ax, true_ues, reported)
     for route in map(np.asarray, true_routes):
         ax.plot(*route[:, 1:].T, color="0.82", linewidth=4, zorder=1, label="true route")
         if time_s is not None and route[0, 0] <= time_s <= route[-1, 0]:
@@ -88,6 +92,14 @@ def explore_tracks(tracks: Tracks, data: Recording | Ranges | None = None, **opt
 
     step_s = max(_step_s(tracks), span_s / SLIDER_STEPS) or 1.0
     explore(draw, since_s=Slider("since the first row (s)", span_s, 0.0, span_s, step_s))
+
+
+def _reports_at(data: Recording | Ranges, time_s: float | None) -> Floats:
+    """(M, D): where the UEs report to be then. Without a time, in the end."""
+    if time_s is None or not isinstance(data, Ranges):
+        return last_reports(data.ue_positions)
+    ues = np.arange(len(data.ue_positions))
+    return anchors_at(data, ues, np.full(len(ues), time_s))
 
 
 def _write_ahead(ax: Axes, text: str, place: Floats, velocity: Floats, colour: str) -> None:

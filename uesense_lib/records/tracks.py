@@ -48,5 +48,8 @@ class Tracks:
                 "var_x_m2": self.covariances[:, 0, 0],
                 "cov_xy_m2": self.covariances[:, 0, 1],
                 "var_y_m2": self.covariances[:, 1, 1],
+                "z_m": self.heights_m,
+                "height_accuracy_m": self.height_accuracy_m,
+                "climb_mps": self.climb_mps,
             }
         )
