@@ -4,7 +4,7 @@ from . import aliases as _aliases  # noqa: F401
 from .files import load
 from .pipeline import localize
 from .records import Assumptions, Capture, Fix, InputError, Ranges, Recording, Tracks
-from .tracking.tracker import Tracker, track
+from .tracker import Tracker, track
 
 __version__ = "1.0.0"
 __all__ = [

@@ -7,6 +7,7 @@ from types import ModuleType
 
 MOVED = {
     "basics": "records.basics",
+    "locating.joint": "estimation",
     "report": "files.report",
 }
 

@@ -8,7 +8,7 @@ from ..files import load
 from ..files.report import describe_tracks, save_tracks
 from ..records import Capture
 from ..records.basics import InputError
-from ..tracking.tracker import track
+from ..tracker import track
 from . import assuming, outputs
 
 CSV_SUFFIXES = (".csv", ".txt")

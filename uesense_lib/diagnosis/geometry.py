@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..locating.joint import locate_jointly
+from ..estimation import locate_jointly
 from ..records import BS, Assumptions, Capture, Fix, Ranges, expected_ranges
 from ..records.basics import SPEED_OF_LIGHT_M_S, Floats, InputError
 from ..records.ranges import with_ranges_only, with_rows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..locating.joint import CUT_SHORT, locate_jointly
+from ..estimation import CUT_SHORT, locate_jointly
 from ..ranging.offgrid import offgrid_ranges
 from ..records import Assumptions, Capture, Fix, Ranges
 from ..records.basics import InputError

@@ -40,7 +40,8 @@ def support(ranges: Ranges, fix: Fix) -> Support:
         return Support()
     if (size_m := abs(ranges.range_m).mean()) < LEAST_SIZE_M:
         return Support()
-    expected_m = expected_ranges(ranges, fix.targets, fix.ue_positions, fix.rise_m)
+    rises_m = np.where(fix.height_accuracy_m > 0, fix.heights_m - ranges.assumed_height_m, 0)
+    expected_m = expected_ranges(ranges, fix.targets, fix.ue_positions, rises_m)
     misses_m = abs(ranges.range_m[:, None] - expected_m)
     stated_m = np.zeros(len(misses_m)) if ranges.accuracy_m is None else ranges.accuracy_m
     link = 2 * (ranges.anchor - BS) + (ranges.path == "own")

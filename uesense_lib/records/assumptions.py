@@ -56,7 +56,7 @@ class Assumptions:
     report_probability: float = _within(0.6, 0.01, 1)
     effort: float = _within(1.0, 1e-6, 1e6)
     agility_mps: float = _within(0.5, 1e-3, 1e3)
-    top_speed_mps: float = _within(3.0, 1e-3, 1e3)
+    top_speed_mps: float = _within(50.0, 1e-3, 1e3)
 
     def __post_init__(self) -> None:
         for each in fields(self):

@@ -51,7 +51,7 @@ def kinds_of(ranges: "Ranges") -> Any:
 
 
 def expected_ranges(
-    ranges: "Ranges", targets: Floats, ues: Floats | None = None, rise_m: float = 0.0
+    ranges: "Ranges", targets: Floats, ues: Floats | None = None, rise_m: float | Floats = 0.0
 ) -> Floats:
     """(R, K): what each row of a table would hold for each of the targets (K, 2).
 

@@ -25,12 +25,14 @@ from numba.extending import typeof_impl  # noqa: E402
 COMPILING = "compiling, which happens once and can take a minute"
 _HERE = Path(__file__)
 _SHARED = (_HERE, _HERE.with_name("effort.py"), _HERE.parents[1] / "records" / "measurement.py")
+_CALLS = {"estimation": ["model"]}  # the other folders whose compiled functions a folder calls
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """`numba.njit`, as `@compiled`, `@compiled(fastmath=True)`, or `compiled(predict)`.
 
-    A compiled function may call those of its own folder, of `effort` and of `records.measurement`.
+    A compiled function may call those of its own folder, of `effort`, of
+    `records.measurement`, and of the folders that `_CALLS` allows it.
     After an edit to any of them and a reload of that module, every caller runs the new code.
 
     Ctrl-C and the status line wait until a call from Python returns. So keep each call under a
@@ -132,7 +134,9 @@ def _jitted(function: Any, options: dict[str, Any]) -> Any:
 
 
 def _sources(folder: Path) -> list[Path]:
-    return [*_SHARED, *sorted(folder.glob("[!.]*.py"))]  # an editor's lock files start with a dot
+    folders = [folder, *(folder.with_name(name) for name in _CALLS.get(folder.name, ()))]
+    own = [path for each in folders for path in sorted(each.glob("[!.]*.py"))]
+    return [*_SHARED, *own]  # an editor's lock files start with a dot
 
 
 def _is_unedited(folder: Path) -> bool:

@@ -4,16 +4,15 @@ The yardsticks, `oracle` and `at_the_bound`, name `scene`: they see the truth.
 """
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
-from ..locating.joint.kernels.fitting import fit
-from ..locating.joint.kernels.state import BAD, CLAIMED, MISSED
-from ..locating.joint.model import pose
-from ..locating.joint.scenes.explanation import FINAL_STEPS
-from ..locating.joint.scenes.proposals import empty
+from ..estimation.fit import fit
+from ..estimation.hypotheses import target_states, with_targets
+from ..estimation.snapshot import posed
 from ..locating.paper import Tuning, locate_as_paper
+from ..model.geometry import OFFSET, RANGE, positions
+from ..model.gps import BAD, CLAIMED
 from ..pipeline import localize
 from ..ranging.offgrid import offgrid_ranges
 from ..ranging.peaks import peak_ranges
@@ -25,8 +24,7 @@ from .bounds import scene_bound
 
 __all__ = ["at_the_bound", "finer_delays", "joint", "joint_fit", "oracle", "peak_picker"]
 
-ORACLE_GATE = 4.0  # deviations; further off, an echo is merged with another or is not this one
-ORACLE_LOST_M = 0.3
+ORACLE_START_M = 0.01  # how closely it starts from the true ranges
 BOUND_STREAM = 99
 
 
@@ -66,32 +64,29 @@ def joint_fit(ranges: Ranges, assumptions: Assumptions | None = None) -> Fix:
 
 
 def oracle(capture: Capture, scene: Scene, assumptions: Assumptions | None = None) -> Floats:
-    """The joint fit, started at the truth and given the true association and the good UEs."""
-    model = pose(offgrid_ranges(capture), assumptions or Assumptions()).model
-    targets, ues = scene.targets - scene.bs, scene.ues - scene.bs
-    # The BS's link comes last.
-    x, y = np.vstack([ues[model.link_ue], [0, 0]]).T[..., None]
-    kinds = np.append(model.link_kind, OWN)[:, None]
-    true_m = predict(kinds, (targets[:, 0], targets[:, 1], 0.0), (x, y, 0.0))[0]
-    echo, blur = np.full(true_m.shape, MISSED), np.zeros(true_m.shape)
-    for link, (start, stop) in enumerate(pairwise(model.first_echo)):
-        if start < stop:
-            own = start + np.abs(true_m[link, :, None] - model.echo_m[start:stop]).argmin(axis=1)
-            gap_m = np.abs(model.echo_m[own] - true_m[link])
-            gate_m = ORACLE_GATE * np.sqrt(model.echo_variance[own] + model.range_error_m**2)
-            echo[link] = np.where(gap_m < np.maximum(gate_m, ORACLE_LOST_M), own, MISSED)
-            blur[link] = (gap_m > gate_m) * model.blur_variance[own]
-    truth = empty(model)._replace(
-        polar=np.column_stack([np.hypot(*targets.T), np.arctan2(targets[:, 1], targets[:, 0])]),
-        bs_echo=echo[-1],
-        echo=echo[:-1],
-        blur=blur[:-1],
-        ues=ues,
-        grade=np.where(scene.effective, CLAIMED, BAD),
+    """The joint fit, started at the true ranges and told which UEs are good."""
+    problem, start = posed(offgrid_ranges(capture), assumptions or Assumptions())
+    site, scan, count = problem.site, problem.scan, len(scene.targets)
+    start.state[1:, OFFSET : OFFSET + 2] = scene.ues - scene.reported_ues
+    start.component[1:] = np.where(scene.effective, CLAIMED, BAD)
+    x = np.column_stack([scene.targets - scene.bs, np.zeros((count, 2))])
+    y, w = np.zeros((2, count, *scan.measures.shape))
+    anchors = positions(start.state[scan.anchor])
+    y[..., RANGE] = predict(scan.kind, tuple(x.T[:3, :, None]), tuple(anchors.T))[0]
+    y[..., RANGE] *= 1 + (scan.kind == OWN)
+    w[..., RANGE] = ORACLE_START_M**-2
+    truth = with_targets(
+        start, site.target_states, x, np.ones(count, int), np.zeros(count, int), y, w
     )
-    fit(model, truth, FINAL_STEPS)
-    radius, bearing = truth.polar.T
-    return scene.bs + radius[:, None] * np.column_stack([np.cos(bearing), np.sin(bearing)])
+    # The true components take all the weight, as the only ones that each UE has.
+    ues = site.ues._replace(
+        variance=site.ues.variance[np.arange(len(scene.ues)), start.component[1:]][:, None].repeat(
+            len(site.ues.mean), 1
+        ),
+        mean=np.zeros(site.ues.mean.shape),
+    )
+    found = fit(scan, problem.priors._replace(ues=ues), truth, problem.meter)
+    return scene.bs + target_states(found.hypothesis)[:, :2]
 
 
 def at_the_bound(scene: Scene, setup: Setup, seed: int, index: int) -> Floats:

@@ -1,0 +1,154 @@
+"""The objective that every search climbs: a fit, with its walls, its ghosts and its births."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.geometry import RANGE
+from ..model.ghosts import GHOSTS, UNSEEN, Ghosts, log_ghost_ratio, walledness
+from ..model.likelihood import student
+from ..model.scan import Scan
+from ..model.site import Priors, Site
+from ..model.walls import WALLS, Reflections, Walls, reflections
+from ..records.basics import Floats, Ints
+from ..runtime.effort import Meter, spend
+from .fit import Fit, Hypothesis, fit
+from .hypotheses import VAGUE, target_states
+
+LEAST_FREE = 1e-3  # no claim on a detection is surer
+BURIED_M = 1.0  # the scale of how far a target may be under the floor
+
+
+class Problem(NamedTuple):
+    """One scan to explain. The first `tracks` targets have a past, and any others are newborn."""
+
+    site: Site
+    scan: Scan
+    priors: Priors
+    tracks: int
+    meter: Meter
+    walls: Walls
+    ghosts: Ghosts
+
+
+def problem_of(
+    site: Site, scan: Scan, meter: Meter, tracks: int = 0, past: Floats | float = 0.0
+) -> Problem:
+    walls = WALLS._replace(lag_m=site.assumptions.wall_lag_m)
+    return Problem(site, scan, site.priors(scan, past), tracks, meter, walls, GHOSTS)
+
+
+class Mirrors(NamedTuple):
+    """The reflections of all K targets."""
+
+    gain: Floats  # (K, D) for `Hypothesis`
+    log_rest: Floats  # (K,) the part of their evidence that is not in the gain
+    log_ratio: Floats  # (K,) all of it: W
+    log_earlier: Floats  # (K,)
+    at_bs: Floats  # (K,) the probability of a BS detection that is no other target's reflection
+    explained: Floats  # (D,)
+
+
+class Explanation(NamedTuple):
+    fit: Fit
+    mirrors: Mirrors
+    log_evidence: float
+    log_ratio: Floats  # (K,) L: each target against clutter
+    log_odds: Floats  # (K,) and against ghosts as well
+    walledness: float
+
+    @property
+    def direct(self) -> Ints:
+        """(K, L): each target's detection on each link, or -1."""
+        return np.where(self.fit.heard > 0.5, self.fit.detection, -1)
+
+    @property
+    def free(self) -> Floats:
+        """(D,): the probability that no target accounts for a detection."""
+        return (1 - self.fit.claimed) * (1 - self.mirrors.explained)
+
+
+def explain(problem: Problem, start: Hypothesis) -> Explanation:
+    """Fit a hypothesis, find its targets' reflections, and fit it again with those."""
+    site, scan, priors, tracks, meter, _, ghosts = problem
+    found = fit(scan, priors, start, meter)
+    mirrors = _mirrors(problem, found)
+    if not np.array_equal(mirrors.gain, start.gain):
+        found = fit(scan, priors, found.hypothesis._replace(gain=mirrors.gain), meter)
+
+    states = target_states(found.hypothesis)
+    is_track = np.arange(len(states)) < tracks
+    depth = np.maximum(site.floor_m - BURIED_M - states[:, 2], 0) / BURIED_M
+    log_prior = mirrors.log_rest + ~is_track * site.log_birth_density(states) - depth**2
+    # The fit's evidence has a newborn's vague prior on x and y without its normaliser. Its ratio
+    # has the normaliser too, and the birth density replaces both.
+    log_ratio = found.log_ratio + log_prior + ~is_track * math.log(math.tau * VAGUE**2)
+    log_ratio -= mirrors.log_ratio
+
+    strays = found.clutter_rates[scan.link] * scan.clutter.shapes[:, 0] / found.clutter
+    multipath = np.maximum((1 - found.claimed) * (1 - strays), mirrors.explained)
+    m = walledness(multipath.sum() / max(len(multipath), 1))
+    log_odds = log_ratio + mirrors.log_ratio - mirrors.log_earlier
+    log_odds -= log_ghost_ratio(log_ratio, is_track, m, ghosts)
+    if (scan.anchor == 0).any():
+        unseen = (mirrors.at_bs < 0.5) * max(m, site.ues_move)
+        log_odds -= unseen * np.maximum(log_odds - UNSEEN, 0)
+    log_evidence = found.log_evidence + (log_prior + log_odds - log_ratio - mirrors.log_ratio).sum()
+    log_evidence = log_evidence if math.isfinite(log_evidence) else -math.inf
+    return Explanation(found, mirrors, log_evidence, log_ratio, log_odds, m)
+
+
+def reflections_of(
+    problem: Problem, base: Fit, free: Floats, direct: Ints, target: Floats
+) -> Reflections:
+    """One target's, among the detections that are still `free` (D,)."""
+    scan = problem.scan
+    spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor))
+    clutter = base.clutter / np.maximum(free, LEAST_FREE)
+    receivers = base.hypothesis.state[scan.anchor]
+    return reflections(scan, clutter, direct, target, receivers, problem.walls)
+
+
+def _mirrors(problem: Problem, found: Fit) -> Mirrors:
+    """The surest target takes its reflections first, and the next has what is left."""
+    scan, count = problem.scan, len(found.log_ratio)
+    gain, (log_rest, log_ratio, log_earlier) = np.ones((count, len(scan.z))), np.zeros((3, count))
+    at_bs, (free, unexplained) = found.heard @ (scan.anchor == 0), np.ones((2, len(scan.z)))
+    direct, states = (
+        np.where(found.heard > 0.5, found.detection, -1),
+        target_states(found.hypothesis),
+    )
+    has_leftovers = (1 - found.claimed).sum() > 2 or problem.site.targets_move
+    for k in np.argsort(-found.log_ratio)[: count * bool(has_leftovers and len(scan.z))]:
+        own = reflections_of(problem, found, free, direct[k], states[k])
+        heard = direct[k, direct[k] >= 0]
+        if own.log_prior:
+            gain[k] = np.exp(np.minimum(own.log_gain, 50))
+            misplaced = _misplaced_gain(problem, found, k, free, gain[k])
+            gain[k] /= misplaced[scan.link]
+            log_rest[k] = own.log_prior + own.log_images + np.log(misplaced).sum()
+            log_ratio[k] = log_rest[k] + np.log(gain[k, heard]).sum()
+        log_earlier[k] = own.log_earlier
+        at_bs[k] = (found.heard[k] * unexplained[direct[k]]) @ (scan.anchor == 0)
+        gain[k] *= np.maximum(unexplained, LEAST_FREE)
+        unexplained *= 1 - own.explained
+        free *= 1 - own.explained
+        free[heard] = 0
+    return Mirrors(gain, log_rest, log_ratio, log_earlier, at_bs, 1 - unexplained)
+
+
+def _misplaced_gain(problem: Problem, found: Fit, k: int, free: Floats, gain: Floats) -> Floats:
+    """(L,): what a target's reflections gain on a link that seems to miss it.
+
+    A UE with a bad report hears the target somewhere else, and its reflections too. Without this,
+    their gain would draw the fit towards that wrong report.
+    """
+    scan, links = problem.scan, len(problem.scan.anchor)
+    off_m = scan.z[:, RANGE] - found.predicted[k, scan.link, RANGE]
+    f = np.nan_to_num(student(off_m, problem.site.assumptions.bad_gps_error_m**2))
+    odds = f * scan.clutter.span_m * scan.clutter.shapes[:, 0] / found.clutter * free
+    odds *= scan.anchor[scan.link] > 0
+    return (1 + np.bincount(scan.link, odds * gain, links)) / (
+        1 + np.bincount(scan.link, odds, links)
+    )

@@ -1,1 +1,0 @@
-"""The joint method's compiled loops. The BS is at the origin throughout."""

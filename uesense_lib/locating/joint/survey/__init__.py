@@ -1,1 +1,0 @@
-"""The search among reflections: a probability for each place, summed over every association."""

@@ -1,0 +1,40 @@
+"""How readily multipath imitates a target.
+
+The clutter model takes the links to be independent, and each scan to be new. Multipath is neither:
+its components are alike from link to link, and those that line up by chance stay lined up. So where
+there is multipath, a target's log-likelihood ratio L against clutter overstates the case, and the
+rival is a *ghost*, whose own log ratio is taken to be
+
+    G = m (cost + share L + lasting [if it is a track]) + (the evidence of a negative lag),
+
+where m rises from 0 on open ground to 1 among walls. The target's log odds are L + W - G, with W
+the evidence of its own reflections. The way out is the same for all links, so among walls, or the
+static paths of UEs that move, a target is also unlikely if the BS has no direct echo of it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..records.basics import Bools, Floats
+
+
+class Ghosts(NamedTuple):
+    cost: float
+    share: float
+    lasting: float
+
+
+GHOSTS = Ghosts(8.0, 0.3, 18.0)
+OPEN, WALLED = 0.1, 0.3  # the shares of multipath among a scan's detections, at m = 0 and m = 1
+UNSEEN = -1.0  # the log odds, at most, of a target that the BS does not hear
+
+
+def walledness(multipath_share: float) -> float:
+    """m."""
+    return min(max(multipath_share - OPEN, 0) / (WALLED - OPEN), 1)
+
+
+def log_ghost_ratio(log_ratio: Floats, is_track: Bools, m: float, ghosts: Ghosts) -> Floats:
+    """G, but for the negative lag."""
+    return m * (ghosts.cost + ghosts.share * np.maximum(log_ratio, 0) + ghosts.lasting * is_track)

@@ -1,0 +1,57 @@
+"""The density f(z | x) of a direct echo's detection."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..records.basics import Floats
+from ..runtime.compiling import compiled
+from .geometry import BY_TARGET, PERIODS, RANGE
+
+DOF = 3  # of Student's t. Its tails hold the echoes that merged with a bounce, a limb or a target
+PEAK = 2 / (math.pi * math.sqrt(DOF))
+SCALE = 0.8  # of the t that is nearest to a unit Gaussian in its core
+GATE = 20.0  # scales of range; a detection further off is not considered
+
+
+@compiled(inline="always")
+def innovation(measured: float, predicted: float, quantity: int) -> float:
+    """z - h, by the short way round if it is an angle. NaN if it was not measured."""
+    difference, period = measured - predicted, PERIODS[quantity]
+    return difference - period * round(difference / period) if period > 0 else difference
+
+
+def student(residual: Any, variance: Any) -> Any:
+    """Student's t density, whose scale is √variance."""
+    return PEAK / (np.sqrt(variance) * (1 + residual * residual / (DOF * variance)) ** 2)
+
+
+_student = compiled(student)
+
+
+@compiled(inline="always")
+def by_extent(H: Floats, quantity: int) -> float:
+    """The variance of a quantity when the point that scatters is uncertain by 1 m.
+
+    It is |∂h/∂a|² / 4, so that a round trip errs by twice the extent. That of a range is kept at
+    1, since a path also errs by what it merges with.
+    """
+    if quantity == RANGE:
+        return 1.0
+    return (H[BY_TARGET, quantity, 0] ** 2 + H[BY_TARGET, quantity, 1] ** 2) / 4
+
+
+@compiled(inline="always")
+def density(z: Floats, R: Floats, detection: int, h: Floats, S: Floats) -> float:
+    """f = Π t(z - h; R + S) over the quantities that the detection has; 0 outside the gate.
+
+    R (D, Q) is each detection's own variance, and S (Q,) that of the prediction h.
+    """
+    if (z[detection, RANGE] - h[RANGE]) ** 2 > GATE**2 * (R[detection, RANGE] + S[RANGE]):
+        return 0.0
+    f = 1.0
+    for q in range(len(PERIODS)):
+        if not math.isnan(z[detection, q]):
+            f *= _student(innovation(z[detection, q], h[q], q), R[detection, q] + S[q])
+    return f

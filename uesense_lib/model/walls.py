@@ -1,0 +1,292 @@
+"""Walls and the ground, as mirrors: the multipath components that all links have in common.
+
+If the BS's signal also reaches a target by way of a wall, it comes from the BS's image, a *virtual
+anchor*, and is late by some lag. Every receiver then hears the target again at that same lag,
+wherever it stands. The target's own image in that wall is as much further from the BS, which
+leaves only its direction free; and from it each receiver hears two more components, back by the
+wall and both ways by it.
+
+These are evidence for a target, and for which detections are its own, and they explain detections
+that would otherwise line up as ghosts. A negative lag is evidence against a target: no way is
+shorter than the direct one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..records.basics import Floats, Ints
+from ..records.measurement import OWN
+from ..runtime.compiling import compiled
+from .geometry import LEVEL, RANGE, RATE, STATES, leg
+from .likelihood import _student
+from .scan import Scan
+
+
+class Walls(NamedTuple):
+    p_out: float  # that a link lists the component that went out by a wall
+    p_back: float  # that came back by it
+    p_both: float
+    error_m: float  # of a lag that all links share, beyond the stated accuracies
+    image_error_m: float  # and of one that rests on the positions
+    loss_db: float
+    loss_scale_db: float
+    rate_mps: float  # the scale of a lag's rate, for a target at rest
+    count: float  # of walls that light a target
+    lag_m: float  # their mean lag
+
+
+WALLS = Walls(0.7, 0.65, 0.3, 0.04, 0.15, 6.0, 5.0, 0.3, 3.0, 10.0)
+PROPOSING_LINKS, GATE = 4, 6.0
+LAG, LAG_RATE, P_D, VARIANCE = range(4)  # the columns of a pattern: one component on each link
+
+
+class Reflections(NamedTuple):
+    """Those of one target."""
+
+    log_gain: Floats  # (D,) the likelihood ratio of what follows a detection, if it is the direct
+    log_prior: float  # of the lags, integrated out
+    log_images: float  # the evidence of the target's images
+    explained: Floats  # (D,) the probability that a detection is one of these components
+    log_earlier: float  # the evidence of the best negative lag
+
+
+@compiled(inline="always")
+def _odds(
+    z: Floats,
+    R: Floats,
+    snr_db: Floats,
+    over: Floats,
+    source: int,
+    d: int,
+    pattern: Floats,
+    link: int,
+    walls: Walls,
+) -> float:
+    """P_D f / (1 - P_D) λ, that detection d is the pattern's component of that source."""
+    off_m = z[d, RANGE] - z[source, RANGE] - pattern[link, LAG]
+    variance = R[d, RANGE] + R[source, RANGE] + pattern[link, VARIANCE]
+    if d == source or not off_m**2 < GATE**2 * variance:
+        return 0.0
+    odds = (
+        pattern[link, P_D] / (1 - pattern[link, P_D]) * _student(off_m, variance) * over[d, RANGE]
+    )
+    off_mps = z[d, RATE] - z[source, RATE] - pattern[link, LAG_RATE]
+    if not math.isnan(off_mps):
+        variance = R[d, RATE] + R[source, RATE] + pattern[link, VARIANCE] / 4
+        odds *= _student(off_mps, variance) * over[d, RATE]
+    weaker_db = (snr_db[source] - snr_db[d]) * np.sign(pattern[link, LAG])
+    if not math.isnan(weaker_db):
+        odds *= _student(weaker_db - walls.loss_db, walls.loss_scale_db**2) * over[d, LEVEL]
+    return odds
+
+
+@compiled
+def _vote(
+    scan: Scan, over: Floats, sources: Ints, pattern: Floats, walls: Walls, sums: Floats
+) -> float:
+    """A pattern's log likelihood ratio. `sums` (2, 2) gets Σ 1 / R and Σ lag / R of its votes."""
+    z, R, snr_db, links, first = scan.z, scan.R, scan.snr_db, scan.link, scan.first
+    ratio, sums[:] = 1.0, 0.0
+    for source in sources:
+        link, total, best, chosen = links[source], 1.0, 1.0, -1
+        for d in range(first[link], first[link + 1]):
+            odds = _odds(z, R, snr_db, over, source, d, pattern, link, walls)
+            total += odds
+            if odds > best:
+                best, chosen = odds, d
+        ratio = min(ratio * (1 - pattern[link, P_D]) * total, 1e200)
+        for q in range(2 * (chosen >= 0)):
+            if not math.isnan(z[chosen, q] - z[source, q]):
+                weight = 1 / (R[chosen, q] + R[source, q] + (q == RANGE) * pattern[link, VARIANCE])
+                sums[0, q] += weight
+                sums[1, q] += weight * (z[chosen, q] - z[source, q])
+    return math.log(ratio)
+
+
+@compiled
+def _explain(
+    scan: Scan,
+    over: Floats,
+    direct: Ints,
+    pattern: Floats,
+    walls: Walls,
+    explained: Floats,
+    log_gain: Floats,
+) -> None:
+    """Add a pattern's gain for every possible source, and take the detections that it explains."""
+    z, R, snr_db, first, odds = scan.z, scan.R, scan.snr_db, scan.first, np.zeros(len(scan.z))
+    for link in range(len(direct)):
+        stop, taken = first[link + 1], 1.0
+        for source in range(first[link], stop):
+            total = 1.0
+            for d in range(source + 1, stop):
+                each = _odds(z, R, snr_db, over, source, d, pattern, link, walls)
+                total += each
+                odds[d] = each if source == direct[link] else odds[d]
+            log_gain[source] += math.log((1 - pattern[link, P_D]) * total)
+            taken = total if source == direct[link] else taken
+        for d in range(first[link], stop):
+            explained[d] += odds[d] / taken * (1 - explained[d])
+            over[d, RANGE] *= 1 - odds[d] / taken
+
+
+@compiled
+def _shared_lag(
+    scan: Scan, over: Floats, sources: Ints, lag: Floats, walls: Walls, out: Floats, sums: Floats
+) -> tuple[float, float]:
+    """The log ratio of a lag and its rate, and their log prior. They move to the votes' mean."""
+    for link in range(len(out)):
+        out[link, LAG], out[link, LAG_RATE] = lag[RANGE], lag[RATE]
+    log_ratio = _vote(scan, over, sources, out, walls, sums)
+    if sums[0, RANGE] == 0:
+        return -math.inf, 0.0
+    lag[RANGE] = sums[1, RANGE] / sums[0, RANGE]
+    prior = walls.count * 2 * walls.lag_m**2 / (walls.lag_m + abs(lag[RANGE])) ** 3
+    prior *= math.sqrt(math.tau / sums[0, RANGE])
+    if sums[0, RATE] > 0:
+        lag[RATE], variance = sums[1, RATE] / sums[0, RATE], walls.rate_mps**2
+        for source in sources:
+            variance += 0.1 * np.fmax(scan.z[source, RATE] ** 2, 0.0) / len(sources)
+        prior *= _student(lag[RATE], variance) * math.sqrt(math.tau / sums[0, RATE])
+    return log_ratio, math.log(prior)
+
+
+@compiled
+def _by_image(
+    target: Floats,
+    place: Floats,
+    anchors: Floats,
+    out: Floats,
+    walls: Walls,
+    back: Floats,
+    both: Floats,
+) -> None:
+    """The patterns of the target's image at `place`, in the plane halfway between them."""
+    image, square, closing = np.zeros(STATES), 1e-12, 0.0
+    for i in range(3):
+        square += (place[i] - target[i]) ** 2
+        closing += (place[i] - target[i]) * target[3 + i]
+    for i in range(3):
+        image[i], image[3 + i] = (
+            place[i],
+            target[3 + i] - 2 * closing * (place[i] - target[i]) / square,
+        )
+    for link in range(len(anchors)):
+        by_wall, straight = leg(anchors[link], image, 0.0), leg(anchors[link], target, 0.0)
+        for q in range(2):
+            lag = by_wall[0] - straight[0] if q == RANGE else by_wall[1] - straight[1]
+            back[link, q], both[link, q] = lag, lag + out[link, q]
+        # A receiver behind the wall hears neither, and at the BS `back` is the same path as `out`.
+        is_heard = back[link, LAG] > 0 and out[link, P_D] > 0
+        is_new = abs(back[link, LAG] - out[link, LAG]) > 1e-6
+        back[link, P_D], both[link, P_D] = (
+            walls.p_back * (is_heard and is_new),
+            walls.p_both * is_heard,
+        )
+        back[link, VARIANCE] = both[link, VARIANCE] = walls.image_error_m**2
+
+
+@compiled
+def _images(
+    scan: Scan, sources: Ints, target: Floats, anchors: Floats, lag_m: float
+) -> list[tuple[float, float, float, float]]:
+    """Where the image may be, with a log prior: above or below the target, or level with it.
+
+    A level one lies on a circle round the BS, and each detection gives a circle round its receiver.
+    """
+    x, y, height = target[0], target[1], target[2]
+    square = (math.sqrt(x * x + y * y + height * height) + lag_m) ** 2
+    upright = math.sqrt(square - x * x - y * y)
+    places, radius = [(x, y, -upright, -1.0), (x, y, upright, -3.0)], math.sqrt(square - height**2)
+    for source in sources[:PROPOSING_LINKS]:
+        link = scan.link[source]
+        receiver = anchors[link]
+        ux, uy, uz = receiver[0] + receiver[6], receiver[1] + receiver[7], receiver[2] + receiver[8]
+        apart, back_m = math.hypot(ux, uy) + 1e-9, leg(receiver, target, 0.0)[0]
+        for d in range(source + 1, scan.first[link + 1]):
+            reach = (back_m + scan.z[d, RANGE] - scan.z[source, RANGE]) ** 2 - (height - uz) ** 2
+            cosine = (radius**2 + apart**2 - reach) / (2 * radius * apart)
+            for side in range(-1, 2 if abs(cosine) < 1 else -1, 2):
+                angle = math.atan2(uy, ux) + side * math.acos(cosine)
+                places.append(
+                    (
+                        radius * math.cos(angle),
+                        radius * math.sin(angle),
+                        height,
+                        math.log(0.3 / (math.tau * radius)),
+                    )
+                )
+    return places
+
+
+@compiled
+def reflections(
+    scan: Scan, clutter: Floats, direct: Ints, target: Floats, anchors: Floats, walls: Walls
+) -> Reflections:
+    """For a target whose detections are `direct` (L,), among clutter of that intensity (D,).
+
+    `anchors` (L, STATES) are the links' receivers. Each detection on a few links proposes its lag,
+    and all links vote. The lags that are likelier than not are taken in turn, each with its best
+    image, and each without the detections that those before it explained.
+    """
+    z, first, links = scan.z, scan.first, len(direct)
+    out, back, both, sums = (
+        np.zeros((links, 4)),
+        np.zeros((links, 4)),
+        np.zeros((links, 4)),
+        np.zeros((2, 2)),
+    )
+    over, sources, count = (
+        1 / scan.clutter.g,
+        np.empty(links, np.int64),
+        0,
+    )  # `over`'s product is 1 / λ
+    for d in range(len(z)):
+        over[d, RANGE] *= scan.clutter.shapes[d, 0] / clutter[d]
+    for link in range(links):
+        is_lit = scan.anchor[link] == 0 or scan.kind[link] != OWN  # by the BS's signal
+        out[link, P_D], out[link, VARIANCE] = walls.p_out * is_lit, walls.error_m**2
+        sources[count] = direct[link]
+        count += is_lit and direct[link] >= 0
+    sources = sources[:count]
+
+    lags, scores, count = np.empty((len(z) + 1, 2)), np.empty(len(z) + 1), 0
+    for source in sources[:PROPOSING_LINKS]:
+        for d in range(first[scan.link[source]], first[scan.link[source] + 1]):
+            lags[count, RANGE], lags[count, RATE] = (
+                z[d, RANGE] - z[source, RANGE],
+                z[d, RATE] - z[source, RATE],
+            )
+            log_ratio, log_prior = _shared_lag(scan, over, sources, lags[count], walls, out, sums)
+            scores[count] = log_ratio + log_prior
+            count += scores[count] > -2
+
+    log_gain, explained, unused = np.zeros(len(z)), np.zeros(len(z)), np.zeros(len(z))
+    log_priors = log_images = log_earlier = 0.0
+    for _ in range(count):
+        best = scores[:count].argmax()
+        lag, scores[best] = lags[best], -math.inf
+        log_ratio, log_prior = _shared_lag(scan, over, sources, lag, walls, out, sums)
+        if lag[RANGE] < 0:
+            log_earlier = max(log_earlier, log_ratio + log_prior)
+        if lag[RANGE] <= 0 or log_ratio + log_prior < 0:
+            continue
+        log_priors += log_prior
+        _explain(scan, over, direct, out, walls, explained, log_gain)
+        most, chosen = 0.0, np.zeros(3)
+        for x, y, height, log_prior in _images(scan, sources, target, anchors, out[0, LAG]):
+            place = np.array([x, y, height])
+            _by_image(target, place, anchors, out, walls, back, both)
+            evidence = log_prior + _vote(scan, over, sources, back, walls, sums)
+            if evidence > log_prior and math.isfinite(evidence):
+                evidence += _vote(scan, over, sources, both, walls, sums)
+            if evidence > most:
+                most, chosen = evidence, place
+        if most > 0:
+            log_images += most
+            _by_image(target, chosen, anchors, out, walls, back, both)
+            _explain(scan, over, direct, back, walls, explained, unused)
+            _explain(scan, over, direct, both, walls, explained, unused)
+    return Reflections(log_gain, log_priors, log_images, explained, log_earlier)

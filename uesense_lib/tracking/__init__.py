@@ -1,1 +1,0 @@
-"""From ranges over time to tracks."""
