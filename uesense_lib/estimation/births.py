@@ -19,6 +19,7 @@ DRAWS_PER_PAIR = 30  # for each way to pick a free detection on two links
 ALOFT_SHARE, AT_BS = 0.3, 4.0  # of the draws; and the odds that one starts at the BS
 OPTIMISM = 3.0  # a candidate's log ratio leaves out how the anchors will yield to it
 MOST_CANDIDATES, MOST_RIVALS = 60, 4  # in all, and on the same detections
+SAME_PLACE_M = 1.0
 UNFITTED = 0.5  # how far a candidate's reflections and ghost count before it has been fitted
 
 
@@ -75,11 +76,11 @@ def births(
     is_too_fast = (found.x[:, VELOCITY:-1] ** 2).sum(axis=1) > site.assumptions.top_speed_mps**2
     log_odds[is_buried | is_too_fast] = -np.inf
 
-    kept = _varied(log_odds, found.detection, len(scan.z))
+    kept = _varied(log_odds, found.x, found.detection, len(scan.z))
     explained, state = np.zeros((len(kept), len(scan.z))), np.zeros(STATES)
     for row, b in enumerate(kept if base.walledness else []):
         state[site.target_states], direct = found.x[b], found.detection[b]
-        own = reflections_of(problem, base.fit, free, direct, state)
+        own = reflections_of(problem, base.fit, free, 0 * free, direct, state)
         later = own.log_gain[direct[direct >= 0]].sum() + own.log_prior + own.log_images
         ghost = log_ghost_ratio(log_odds[b], np.False_, base.walledness, problem.ghosts)
         log_odds[b] += UNFITTED * (later - ghost) - own.log_earlier
@@ -153,13 +154,17 @@ def _draws(
     )
 
 
-def _varied(log_odds: Floats, detection: Ints, detections: int) -> Ints:
+def _varied(log_odds: Floats, x: Floats, detection: Ints, detections: int) -> Ints:
     """The best candidates, without so many variants of one target that they crowd out the rest."""
-    uses, seen, kept = [0] * (detections + 1), set(), []
+    uses, seen, kept = [0] * (detections + 1), dict[tuple, list](), []
     order = np.argsort(-log_odds)[: np.count_nonzero(log_odds > -OPTIMISM)]
-    for b, own in zip(order.tolist(), map(tuple, detection[order].tolist()), strict=True):
-        if own not in seen and sum(uses[d] >= MOST_RIVALS for d in own if d >= 0) < 2:
-            seen.add(own)
+    for b, own, place in zip(
+        *(each.tolist() for each in (order, detection[order], x[order, :3])), strict=True
+    ):
+        if sum(uses[d] >= MOST_RIVALS for d in own if d >= 0) > 1:
+            continue
+        if all(math.dist(place, other) > SAME_PLACE_M for other in seen.setdefault(tuple(own), [])):
+            seen[tuple(own)].append(place)
             kept.append(b)
             for d in own:
                 uses[d] += 1

@@ -124,7 +124,8 @@ def consensus(sought: Sought, draws: Draws, mixture: Mixture, row: int, meter: M
     T, n, count = len(draws.start), len(states), len(sought.kind)
     log_ratios, all_x, all_P = np.full(T, -np.inf), np.zeros((T, n)), np.zeros((T, n, n))
     component, taken, w = np.zeros(T, np.int64), np.full((T, count), -1), np.zeros((T, count, Q))
-    h, J, noise, S = np.zeros(Q), np.zeros((Q, n)), np.zeros(Q), np.zeros(Q)
+    predicted, S, exact = np.zeros((1, Q)), np.zeros((1, Q)), np.zeros((1, Q))
+    h, J, noise = predicted[0], np.zeros((Q, n)), np.zeros(Q)
     at, gain = np.zeros(n), np.zeros(n)
     work = np.zeros(STATES), np.zeros(STATES), np.zeros((2, Q, STATES)), h, J, noise
     where, ratios = np.full(len(mixture.states), -1), np.empty(len(mixture.mean))
@@ -176,14 +177,14 @@ def consensus(sought: Sought, draws: Draws, mixture: Mixture, row: int, meter: M
             at[:] = x
             _predict(sought, p, states, at, extent, work)
             for q in range(Q):
-                S[q] = noise[q]
+                S[0, q] = noise[q]
                 for i in range(n):
                     if J[q, i] != 0:
                         for j in range(n):
-                            S[q] += J[q, i] * P[i, j] * J[q, j]
+                            S[0, q] += J[q, i] * P[i, j] * J[q, j]
             total = best = 1 - sought.p_d[p]
             for d in range(sought.first[p], sought.first[p + 1]):
-                ratio = sought.p_d[p] * density(z, R, d, h, S) / sought.clutter[d]
+                ratio = sought.p_d[p] * density(z, R, d, predicted, S, exact, 0) / sought.clutter[d]
                 total += ratio
                 if ratio > best:
                     taken[t, p], best = d, ratio
@@ -195,7 +196,7 @@ def consensus(sought: Sought, draws: Draws, mixture: Mixture, row: int, meter: M
             for q in range(Q * (d >= 0)):
                 if not math.isnan(z[d, q]):
                     residual = innovation(z[d, q], h[q], q)
-                    outlier = max(1.0, residual**2 / (R[d, q] + S[q]) / 4)
+                    outlier = max(1.0, residual**2 / (R[d, q] + S[0, q]) / 4)
                     w[t, p, q] = best / total / (outlier * (R[d, q] + noise[q]))
                     _update(x, P, at, J, q, residual, 1 / w[t, p, q], gain)
         # Any two detections agree on some place, so a target needs a third.

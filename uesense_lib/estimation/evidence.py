@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.geometry import RANGE
-from ..model.ghosts import GHOSTS, UNSEEN, Ghosts, log_ghost_ratio, walledness
+from ..model.geometry import RANGE, RATE
+from ..model.ghosts import BLIND, BLIND_ZONE, GHOSTS, UNSEEN, Ghosts, log_ghost_ratio, walledness
 from ..model.likelihood import student
 from ..model.scan import Scan
 from ..model.site import Priors, Site
@@ -17,6 +17,7 @@ from .fit import Fit, Hypothesis, fit
 from .hypotheses import VAGUE, target_states
 
 LEAST_FREE = 1e-3  # no claim on a detection is surer
+CONTEST = 0.5  # of a target's log ratio: what another's reflections must outbid to take its place
 BURIED_M = 1.0  # the scale of how far a target may be under the floor
 
 
@@ -30,6 +31,7 @@ class Problem(NamedTuple):
     meter: Meter
     walls: Walls
     ghosts: Ghosts
+    is_open: bool = False  # seek no walls, and fear no ghosts
 
 
 def problem_of(
@@ -71,9 +73,10 @@ class Explanation(NamedTuple):
 
 def explain(problem: Problem, start: Hypothesis) -> Explanation:
     """Fit a hypothesis, find its targets' reflections, and fit it again with those."""
-    site, scan, priors, tracks, meter, _, ghosts = problem
+    site, scan, priors, tracks, meter, _, ghosts, is_open = problem
     found = fit(scan, priors, start, meter)
     mirrors = _mirrors(problem, found)
+    clutter = found.clutter
     if not np.array_equal(mirrors.gain, start.gain):
         found = fit(scan, priors, found.hypothesis._replace(gain=mirrors.gain), meter)
 
@@ -88,26 +91,29 @@ def explain(problem: Problem, start: Hypothesis) -> Explanation:
 
     strays = found.clutter_rates[scan.link] * scan.clutter.shapes[:, 0] / found.clutter
     multipath = np.maximum((1 - found.claimed) * (1 - strays), mirrors.explained)
-    m = walledness(multipath.sum() / max(len(multipath), 1))
+    m = 0.0 if is_open else walledness(multipath.sum() / max(len(multipath), 1))
     log_odds = log_ratio + mirrors.log_ratio - mirrors.log_earlier
     log_odds -= log_ghost_ratio(log_ratio, is_track, m, ghosts)
     if (scan.anchor == 0).any():
-        unseen = (mirrors.at_bs < 0.5) * max(m, site.ues_move)
-        log_odds -= unseen * np.maximum(log_odds - UNSEEN, 0)
+        blind_mps = BLIND_ZONE * np.sqrt(np.fmin.reduce(scan.R[:, RATE], initial=np.inf))
+        is_blind = scan.measures[:, RATE].any() & (abs(found.predicted[:, 0, RATE]) < blind_mps)
+        unseen = (mirrors.at_bs < 0.5) * max(m, site.targets_move)
+        log_odds -= unseen * np.maximum(log_odds - np.where(is_blind, BLIND, UNSEEN), 0)
     log_evidence = found.log_evidence + (log_prior + log_odds - log_ratio - mirrors.log_ratio).sum()
+    log_evidence += mirrors.explained @ np.log(clutter / found.clutter)  # the gains' own λ
     log_evidence = log_evidence if math.isfinite(log_evidence) else -math.inf
     return Explanation(found, mirrors, log_evidence, log_ratio, log_odds, m)
 
 
 def reflections_of(
-    problem: Problem, base: Fit, free: Floats, direct: Ints, target: Floats
+    problem: Problem, base: Fit, free: Floats, price: Floats, direct: Ints, target: Floats
 ) -> Reflections:
     """One target's, among the detections that are still `free` (D,)."""
     scan = problem.scan
     spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor))
     clutter = base.clutter / np.maximum(free, LEAST_FREE)
     receivers = base.hypothesis.state[scan.anchor]
-    return reflections(scan, clutter, direct, target, receivers, problem.walls)
+    return reflections(scan, clutter, price, direct, target, receivers, problem.walls)
 
 
 def _mirrors(problem: Problem, found: Fit) -> Mirrors:
@@ -119,10 +125,12 @@ def _mirrors(problem: Problem, found: Fit) -> Mirrors:
         np.where(found.heard > 0.5, found.detection, -1),
         target_states(found.hypothesis),
     )
-    has_leftovers = (1 - found.claimed).sum() > 2 or problem.site.targets_move
-    for k in np.argsort(-found.log_ratio)[: count * bool(has_leftovers and len(scan.z))]:
-        own = reflections_of(problem, found, free, direct[k], states[k])
+    price = np.zeros(len(scan.z) + 1)
+    price[direct] = (CONTEST * found.log_ratio.clip(0) / (direct >= 0).sum(axis=1).clip(1))[:, None]
+    for k in np.argsort(-found.log_ratio)[: count * bool(len(scan.z) and not problem.is_open)]:
         heard = direct[k, direct[k] >= 0]
+        price[heard] = 0
+        own = reflections_of(problem, found, free, price[:-1], direct[k], states[k])
         if own.log_prior:
             gain[k] = np.exp(np.minimum(own.log_gain, 50))
             misplaced = _misplaced_gain(problem, found, k, free, gain[k])

@@ -24,15 +24,18 @@ from .evidence import Explanation, Problem, explain, problem_of
 from .fit import Hypothesis
 from .hypotheses import VAGUE, anchor_count, anchors_alone, facing, keeping, reborn
 from .relocation import Sightings, best_place, sightings_of
+from .restarts import searched
 from .search import RIVAL_MARGIN, Search
 
 WORK = 1e10  # for each scan, on an `effort` meter
 DRAWS, TRIES, SLACK_M = range(500, 1500), 2, 1.5
+FIRST_DRAWS, FIRST_SCANS = range(2000, 5000), 5  # at first, all targets are new
 CORRELATION_S = 0.5  # scans that are closer share their clutter, so each counts for less
 MEMORY_S, HISTORY_S = 2.0, 5.0  # of P_D and the extents; and of the sightings that place a UE
 # Log odds of existence: of a birth; the most, since a target may leave; and where a track ends.
 BIRTH, MOST, ENDED = -4.0, 10.0, -5.0
 OCCLUDED = -6.0  # the least that a scan can say: all links may lose a target at once
+REPEATED = 6.0  # and the most, for a track: a ghost that was heard once is heard again
 CONFIRMED = 3.0
 DOUBTED_S, BELIEVED_S = 0.375, 3.0  # between searches for a UE's place
 PLACED, FEWEST_SIGHTINGS, LEAD = 0.7, 4, 3.0
@@ -50,6 +53,10 @@ class Outcome(NamedTuple):
     explanation: Explanation
     labels: Ints  # (K,)
     log_odds: Floats  # (K,) of existence
+
+
+def _is_doubtful(hypothesis: Hypothesis) -> bool:
+    return bool((hypothesis.component[1 : anchor_count(hypothesis)] > CLAIMED + 2).mean() > 0.45)
 
 
 class Filter:
@@ -79,14 +86,22 @@ class Filter:
         problem = problem_of(site, scan, meter, len(self.labels), counts[self.links])
         prior = self.belief._replace(prior_mean=self.mean, prior_information=inverse(self.P)[0])
         self.scans += 1
-        search = Search(problem, facing(prior, scan), self.scans)
-        is_lost = not len(self.labels) and self.scans % 2 == 0
-        search.add_targets(DRAWS, TRIES, SLACK_M * is_lost)
-        search = self._afresh(search) or search
+        rng = np.random.default_rng(self.scans)
+        if self.scans == 1:
+            found = searched(problem, facing(prior, scan), has_walls=True)[0]
+        else:
+            search = Search(problem, facing(prior, scan), self.scans)
+            is_lost = not len(self.labels) and self.scans % 2 == 0
+            search.add_targets(
+                FIRST_DRAWS if self.scans <= FIRST_SCANS else DRAWS, TRIES, SLACK_M * is_lost
+            )
+            found = self._afresh(problem, search.best) or search.best
 
-        found, born = search.best, len(search.best.log_odds) - len(self.labels)
+        born = len(found.log_odds) - len(self.labels)
         log_odds = np.append(self.log_odds, np.full(born, BIRTH))
-        log_odds = np.minimum(log_odds + weight * np.maximum(found.log_odds, OCCLUDED), MOST)
+        gains = np.maximum(found.log_odds, OCCLUDED)
+        gains[: len(self.labels)] = gains[: len(self.labels)].clip(max=REPEATED)
+        log_odds = np.minimum(log_odds + weight * gains, MOST)
         outcome = Outcome(found, np.append(self.labels, self.births + np.arange(born)), log_odds)
         self.births += born
         self._keep(outcome, weight)
@@ -94,7 +109,7 @@ class Filter:
             heard = found.fit.heard[sure].sum(axis=0)
             counts[self.links] += weight * np.column_stack([heard, len(sure) - heard])
             self.sightings.append((time_s, sightings_of(problem, found.fit, sure)))
-        self._relocate(problem, found, search.rng)
+        self._relocate(problem, found, rng)
         return outcome
 
     @property
@@ -161,16 +176,17 @@ class Filter:
         self.P = P if lives.all() else inverse(self.belief.prior_information)[0]
         self.labels, self.log_odds = outcome.labels[lives], outcome.log_odds[lives]
 
-    def _afresh(self, search: Search) -> Search | None:
+    def _afresh(self, problem: Problem, found: Explanation) -> Explanation | None:
         """Wrong targets can move the UEs until they fit. So if most UEs seem worse than they claim,
         the scan is searched as a snapshot, and the past is dropped if that explains it far better."""
-        site, now, anchors = self.site, search.best.fit.hypothesis, len(self.counts)
-        is_doubtful = (now.component[1:anchors] > CLAIMED + 1).mean() > 0.45
+        site, now, anchors = self.site, found.fit.hypothesis, len(self.counts)
         if not (
-            is_doubtful and len(self.labels) and self.time_s > self.doubted_s + self.patience_s
+            _is_doubtful(now)
+            and len(self.labels)
+            and self.time_s > self.doubted_s + self.patience_s
         ):
             return None
-        self.doubted_s, self.patience_s = self.time_s, min(1.5 * self.patience_s, HISTORY_S)
+        self.doubted_s, self.patience_s = self.time_s, min(1.3 * self.patience_s, HISTORY_S)
         blank = anchors_alone(site)
         P, routes = inverse(blank.prior_information)[0], blank.index[:, :OFFSET]
         routes = routes[routes >= 0]
@@ -179,14 +195,16 @@ class Filter:
             self.mean[routes],
             now.state[:anchors, :OFFSET],
         )
-        blank = facing(blank._replace(prior_information=inverse(P)[0]), search.problem.scan)
-        fresh = Search(
-            problem_of(site, search.problem.scan, search.problem.meter), blank, self.scans
-        )
-        fresh.climb(2, DRAWS, 2 * TRIES)
-        same = explain(fresh.problem, reborn(site, blank, now, now.state))
+        blank = facing(blank._replace(prior_information=inverse(P)[0]), problem.scan)
+        snapshot = problem_of(site, problem.scan, problem.meter)
+        fresh = searched(snapshot, blank, has_walls=True, seed=self.scans)[0]
+        same = explain(snapshot, reborn(site, blank, now, now.state))
         to_beat = same.log_evidence - np.minimum(same.log_odds, 0).sum() + RIVAL_MARGIN
-        if not len(fresh.best.log_odds) or fresh.best.log_evidence < to_beat:
+        if (
+            _is_doubtful(fresh.fit.hypothesis)
+            or not fresh.log_odds.size
+            or fresh.log_evidence < to_beat
+        ):
             return None
         self.labels, self.log_odds, self.counts[:] = self.labels[:0], self.log_odds[:0], 0
         self.sightings.clear()

@@ -13,15 +13,15 @@ import numpy as np
 
 from ..model.algebra import cholesky, inverse, whitened_square
 from ..model.clutter import clutter_intensity
-from ..model.geometry import PERIODS, STATES, measure
+from ..model.geometry import BIAS, PERIODS, STATES, measure
 from ..model.likelihood import DOF, by_extent, density, innovation
 from ..model.mixtures import Mixture, component_ratios, median, posterior
 from ..model.scan import Scan
 from ..model.site import Priors
-from ..records.basics import Floats, Ints
+from ..records.basics import Bools, Floats, Ints
 from ..runtime.compiling import compiled
 from ..runtime.effort import Meter, spend
-from .association import associate
+from .association import Association, associate
 
 Q = len(PERIODS)
 MOST_PASSES, SETTLED = 15, 0.1  # change of log evidence
@@ -144,58 +144,112 @@ def _weigh_components(
         where = np.array([hypothesis.index[node, s] for s in mixture.states])
         used = mixture.mean[c], variance[c]
         component_ratios(x, P, where, used, (mixture.mean, variance), ratios[row])
-    return posterior(ratios, mixture.weights, mixture.level_prior)
+    shares, levels, _ = posterior(ratios, mixture.weights, mixture.level_prior)
+    # Each ratio holds the other nodes as they are, so gains cannot be added up, and none is counted.
+    return (
+        shares,
+        levels,
+        posterior(np.minimum(ratios, 0.0), mixture.weights, mixture.level_prior)[2],
+    )
 
 
 @compiled
-def _cavities(
-    linear: _Linear, measures: Floats, y: Floats, w: Floats, step: Floats, P: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Each path's posterior mean and variance v, and the same without its own site:
-
-        variance = v / (1 - w v),    mean = h - w variance (y - h).
-
-    The last is the log of the site's integral over that cavity, for each path.
-    """
+def _posterior_paths(
+    linear: _Linear, measures: Bools, step: Floats, P: Floats
+) -> tuple[Floats, Floats]:
+    """Each path's predicted quantities h + J Δ, and their variances v = J P Jᵀ."""
     h, J, columns, width, _ = linear
     h, v = h.copy(), np.zeros(h.shape)
-    mean, variance, log_site = h.copy(), np.zeros(h.shape), np.zeros(len(h))
     for p in range(len(h)):
         for q in range(Q):
-            if measures[p % len(measures), q]:
-                moved = spread = 0.0
-                for i in range(width[p]):
-                    if J[p, q, i] != 0:
-                        moved += J[p, q, i] * step[columns[p, i]]
-                        for j in range(width[p]):
-                            spread += J[p, q, i] * J[p, q, j] * P[columns[p, i], columns[p, j]]
-                h[p, q], v[p, q] = h[p, q] + moved, max(spread, 0.0)
-                residual, rest = innovation(y[p, q], h[p, q], q), max(1 - w[p, q] * spread, 1e-10)
-                variance[p, q] = v[p, q] / rest
-                mean[p, q] = h[p, q] - w[p, q] * variance[p, q] * residual
-                log_site[p] += (math.log(rest) - w[p, q] * residual**2 / rest) / 2
-    return h, v, mean, variance, log_site
+            moved = variance = 0.0
+            for i in range(width[p] * measures[p % len(measures), q]):
+                if J[p, q, i] != 0:
+                    moved += J[p, q, i] * step[columns[p, i]]
+                    for j in range(width[p]):
+                        variance += J[p, q, i] * J[p, q, j] * P[columns[p, i], columns[p, j]]
+            h[p, q], v[p, q] = h[p, q] + moved, max(variance, 0.0)
+    return h, v
 
 
 @compiled
-def _edges(
-    scan: Scan, mean: Floats, variance: Floats, odds: Floats, clutter: Floats, gain: Floats
-) -> tuple[Ints, Ints, Floats]:
-    """The pairs of a path and a detection that may belong together, for `associate`."""
+def _cavities(h: Floats, v: Floats, y: Floats, w: Floats) -> tuple[Floats, Floats]:
+    """The same without each path's own site: variance = v / (1 - w v), mean = h - w variance (y - h)."""
+    mean, variance = np.empty_like(h), np.empty_like(h)
+    for p in range(len(h)):
+        for q in range(Q):
+            variance[p, q] = v[p, q] / max(1 - w[p, q] * v[p, q], 1e-10)
+            mean[p, q] = h[p, q] - w[p, q] * variance[p, q] * innovation(y[p, q], h[p, q], q)
+    return mean, variance
+
+
+@compiled
+def _associate(scan: Scan, h: Floats, S: Floats, v: Floats, odds: Floats) -> Association:
+    """Of paths with the `density` of h, S and v (K L, Q). `odds` (K, D) is the rest of a weight."""
     z, R, first, links = scan.z, scan.R, scan.first, len(scan.anchor)
-    most = len(mean) // max(links, 1) * len(z)
-    path, detection = np.empty(most, np.int64), np.empty(most, np.int64)
-    weight, edges = np.empty(most), 0
-    for p in range(len(mean)):
-        h, S = mean[p], variance[p]
+    path, detection = np.empty(odds.size, np.int64), np.empty(odds.size, np.int64)
+    weight, edges = np.empty(odds.size), 0
+    for p in range(len(h)):
         for d in range(first[p % links], first[p % links + 1]):
-            weight[edges] = (
-                odds[p % links] * density(z, R, d, h, S) * gain[p // links, d] / clutter[d]
-            )
+            weight[edges] = odds[p // links, d] * density(z, R, d, h, S, v, p)
             if weight[edges] > NEGLIGIBLE:
                 path[edges], detection[edges] = p, d
                 edges += 1
-    return path[:edges], detection[:edges], weight[:edges]
+    return associate(path[:edges], detection[:edges], weight[:edges], len(h), len(z))
+
+
+@compiled
+def _weigh_extents(
+    scan: Scan,
+    found: Association,
+    h: Floats,
+    S: Floats,
+    spread: Floats,
+    odds: Floats,
+    extents: Floats,
+) -> Floats:
+    """(K, E): the log likelihood of each extent, from how far the detections are from the cavities."""
+    z, R, links = scan.z, scan.R, len(scan.anchor)
+    log_likelihood, wide, exact = (
+        np.zeros((len(odds), len(extents))),
+        np.empty_like(S),
+        np.zeros_like(S),
+    )
+    for g in range(len(extents)):
+        totals = np.ones(len(h))
+        for e in range(len(found.path)):
+            p, d = found.path[e], found.detection[e]
+            if found.beta[e] > NEGLIGIBLE:
+                for q in range(Q):
+                    wide[p, q] = S[p, q] + extents[g] * spread[p, q]
+                totals[p] += found.nu[e] * odds[p // links, d] * density(z, R, d, h, wide, exact, p)
+        for p in range(len(h)):
+            log_likelihood[p // links, g] += math.log(totals[p])
+    return log_likelihood
+
+
+@compiled
+def _update_sites(
+    scan: Scan, found: Association, h: Floats, v: Floats, noise: Floats, y: Floats, w: Floats
+) -> None:
+    """Variational Bayes for Student's t: a detection has the weight β (ν + 1) / (ν R + r² + v).
+
+    While v is large that is small, so the fit tightens by steps.
+    """
+    z, R, y[:], w[:] = scan.z, scan.R, 0.0, 0.0
+    for e in range(len(found.path)):
+        p, d = found.path[e], found.detection[e]
+        for q in range(Q):
+            if not math.isnan(z[d, q]):
+                r = innovation(z[d, q], h[p, q], q)
+                weight = (
+                    found.beta[e] * (DOF + 1) / (DOF * (R[d, q] + noise[p, q]) + r * r + v[p, q])
+                )
+                w[p, q] += weight
+                y[p, q] += weight * r
+    for p in range(len(h)):
+        for q in range(Q):
+            y[p, q] = h[p, q] + y[p, q] / max(w[p, q], 1e-300)
 
 
 @compiled
@@ -224,37 +278,42 @@ def _without_target(linear: _Linear, paths: range, residual: Floats, w: Floats, 
 @compiled
 def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     """From a start to the nearest hypothesis that explains the scan well."""
-    K, L, D, n = len(start.extent), len(scan.anchor), len(scan.z), len(start.prior_mean)
+    _, index, prior_mean, prior_information, _, _, extent_past, _, _, gain = start
+    K, L, D, n = len(gain), len(scan.anchor), len(scan.z), len(prior_mean)
+    state, component, extent = start.state.copy(), start.component.copy(), start.extent.copy()
+    sites = start.y.copy(), start.w.copy()
     hypothesis = Hypothesis(
-        start.state.copy(),
-        start.index,
-        start.prior_mean,
-        start.prior_information,
-        start.component.copy(),
-        start.extent.copy(),
-        start.extent_past,
-        start.y.copy(),
-        start.w.copy(),
-        start.gain,
+        state,
+        index,
+        prior_mean,
+        prior_information,
+        component,
+        extent,
+        extent_past,
+        sites[0],
+        sites[1],
+        gain,
     )
-    state, index, _, _, component, extent, _, _, _, gain = hypothesis
-    y, w = hypothesis.y.reshape(K * L, Q), hypothesis.w.reshape(K * L, Q)
+    y, w = sites[0].reshape(K * L, Q), sites[1].reshape(K * L, Q)
     ues, targets = range(1, len(state) - K), range(len(state) - K, len(state))
     unknowns, flat = np.flatnonzero(index.ravel() >= 0), state.ravel()
-    extents = priors.extents.variance[0, :, 0]
+    _, _, extents, extent_weights, extent_levels = priors.extents
+    extents = extents[0, :, 0].copy()
+    noise, exact, odds = np.empty((K * L, Q)), np.zeros((K * L, Q)), np.empty((K, D))
+    columns = np.empty((K * L, 2 * STATES), np.int64)
     linear = _Linear(
-        np.empty((K * L, Q)),
+        noise.copy(),
         np.empty((K * L, Q, 2 * STATES)),
-        np.empty((K * L, 2 * STATES), np.int64),
+        columns,
         np.empty(K * L, np.int64),
-        np.empty((K * L, Q)),
+        noise.copy(),
     )
     hits, misses, claimed = priors.detection[:, 0], priors.detection[:, 1], np.zeros(D)
     p_d, rates, before = hits / (hits + misses), np.ones(L + 2), math.inf
     for passes in range(1, MOST_PASSES + 1):
-        # The Gauss-Newton step, and the integral of the prior times all sites.
+        # The Gauss-Newton step, and the log of the integral of the priors times all sites.
         _linearise(scan, state, index, K, linear)
-        A, off = start.prior_information.copy(), start.prior_mean - flat[unknowns]
+        A, off = prior_information.copy(), prior_mean - flat[unknowns]
         b = A @ off
         square = off @ b + _add_sites(linear, y, w, A, b)
         information, information_vector = A.copy(), b.copy()
@@ -263,82 +322,64 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
         P, log_determinant = inverse(A)
         step = P @ b
         x = flat[unknowns] + step
-        log_evidence = (n * math.log(math.tau) - log_determinant - square + step @ b) / 2
+        log_integral = (n * math.log(math.tau) - log_determinant - square + step @ b) / 2
 
-        # The association, which takes the sites' place in that integral.
-        h, v, mean, variance, log_site = _cavities(linear, scan.measures, y, w, step, P)
-        noise = linear.by_extent * extents[extent].repeat(L).reshape(-1, 1)
+        h, v = _posterior_paths(linear, scan.measures, step, P)
+        mean, variance = _cavities(h, v, y, w)
         clutter, log_clutter = clutter_intensity(scan.clutter, scan.first, claimed, rates)
-        odds = p_d / (1 - p_d)
-        path, detection, weight = _edges(scan, mean, variance + noise, odds, clutter, gain)
-        beta, nu, log_sum = associate(path, detection, weight, K * L, D)
-        log_evidence += log_sum - log_site.sum() + log_clutter
-        log_evidence += (hits * np.log(p_d) + (misses + K) * np.log(1 - p_d)).sum()
-
-        # The mixtures.
-        of_ues, levels, log_ues = _weigh_components(priors.ues, ues, hypothesis, x, P)
-        of_targets, _, log_targets = _weigh_components(priors.targets, targets, hypothesis, x, P)
-        by_extents, S = np.ones((K * L, len(extents))), np.empty(Q)
-        for e in np.flatnonzero(beta > NEGLIGIBLE):
-            p, d = path[e], detection[e]
-            for g in range(len(extents)):
-                for q in range(Q):
-                    S[q] = variance[p, q] + extents[g] * linear.by_extent[p, q]
-                f = density(scan.z, scan.R, d, mean[p], S)
-                by_extents[p, g] += nu[e] * odds[p % L] * f * gain[p // L, d] / clutter[d]
-        of_paths = np.log(by_extents).reshape(K, L, len(extents)).sum(axis=1)
-        relative = of_paths + start.extent_past
         for k in range(K):
-            relative[k] -= of_paths[k, extent[k]]
-        of_extents, _, log_extents = posterior(
-            relative, priors.extents.weights, priors.extents.level_prior
-        )
-        log_evidence += log_ues + log_targets + log_extents
+            for d in range(D):
+                odds[k, d] = gain[k, d] * p_d[scan.link[d]] / (1 - p_d[scan.link[d]]) / clutter[d]
+            for p in range(k * L, (k + 1) * L):
+                for q in range(Q):
+                    noise[p, q] = extents[extent[k]] * linear.by_extent[p, q]
+        found = _associate(scan, mean, variance + noise, exact, odds)
+        heard, claimed = found.of_paths, found.of_detections
 
-        heard, claimed = np.zeros(K * L), np.zeros(D)
-        for e in range(len(beta)):
-            heard[path[e]] += beta[e]
-            claimed[detection[e]] += beta[e]
-        claimed = np.minimum(claimed, 1.0)
         may_go_on = spend(meter, 0.3 * n**3 + 20.0 * K * D + 2e3 * K * L + 1e4)
-        if abs(log_evidence - before) < SETTLED or passes == MOST_PASSES or not may_go_on:
-            break
-
-        # The next pass's estimates. A site's weight is that of variational Bayes for Student's t:
-        # while v is large it is small, so that the fit tightens by steps.
-        before, p_d = log_evidence, (hits + heard.reshape(K, L).sum(axis=0)) / (hits + misses + K)
-        longest_m = max(np.abs(step[unknowns % STATES < 9]).max() if n else 0.0, LONGEST_STEP_M)
-        flat[unknowns] += step * (LONGEST_STEP_M / longest_m)
-        if passes <= FREE_PASSES:
+        has_settled = abs(log_integral + found.log_sum - before) < SETTLED
+        is_last = has_settled or passes == MOST_PASSES or not may_go_on
+        if is_last or passes <= FREE_PASSES:
+            of_ues, levels, log_ues = _weigh_components(priors.ues, ues, hypothesis, x, P)
+            of_targets, _, log_targets = _weigh_components(
+                priors.targets, targets, hypothesis, x, P
+            )
+            by_extent = _weigh_extents(scan, found, mean, variance, linear.by_extent, odds, extents)
+            if is_last:
+                break
+            of_extents = posterior(by_extent + extent_past, extent_weights, extent_levels)[0]
             for row, node in enumerate(ues):
                 component[node] = median(of_ues[row])
             for k, node in enumerate(targets):
                 component[node], extent[k] = median(of_targets[k]), median(of_extents[k])
-        y[:], w[:] = 0.0, 0.0
-        for e in range(len(beta)):
-            p, d = path[e], detection[e]
-            for q in range(Q):
-                if not math.isnan(scan.z[d, q]):
-                    residual = innovation(scan.z[d, q], h[p, q], q)
-                    scale = scan.R[d, q] + extents[extent[p // L]] * linear.by_extent[p, q]
-                    precision = beta[e] * (DOF + 1) / (DOF * scale + residual**2 + v[p, q])
-                    w[p, q] += precision
-                    y[p, q] += precision * residual
-        y[:] = h + y / np.maximum(w, 1e-300)
+        before, longest_m = log_integral + found.log_sum, LONGEST_STEP_M
+        p_d = (hits + heard.reshape(K, L).sum(axis=0)) / (hits + misses + K)
+        for i in range(n):
+            longest_m = max(longest_m, abs(step[i]) * (unknowns[i] % STATES < BIAS))
+        for i in range(n):
+            flat[unknowns[i]] += step[i] * LONGEST_STEP_M / longest_m
+        _update_sites(scan, found, h, v, noise, y, w)
 
-    flat[unknowns] = x
-    likeliest, best = np.full(K * L, -1), np.zeros(K * L)
-    for e in range(len(beta)):
-        if beta[e] > best[path[e]]:
-            likeliest[path[e]], best[path[e]] = detection[e], beta[e]
-    log_ratio, residual = np.empty(K), y - h
-    for p in range(K * L):
-        for q in range(Q):
-            residual[p, q] = innovation(y[p, q], h[p, q], q)
+    # The evidence. By Jensen's inequality it is at least that integral, with each site's expected
+    # log taken out and the expected log likelihood of the detections put in.
+    bound = _associate(scan, h, noise, v, odds)
+    log_ratio, residual, log_sites = np.zeros(K), np.empty_like(h), np.zeros(K)
+    chosen, log_misses = np.full(extent_past.shape, -1e9), np.log(1 - p_d).sum()
     for k in range(K):
         own = range(k * L, (k + 1) * L)
-        log_ratio[k] = _without_target(linear, own, residual, w, P) + np.log(1 - p_d).sum()
-        log_ratio[k] += of_paths[k, extent[k]] - log_site[k * L : (k + 1) * L].sum()
+        for p in own:
+            log_ratio[k] += math.log(bound.path_sums[p])
+            for q in range(Q):
+                residual[p, q] = innovation(y[p, q], h[p, q], q)
+                log_sites[k] -= w[p, q] * (residual[p, q] ** 2 + v[p, q]) / 2
+        log_ratio[k] += _without_target(linear, own, residual, w, P) + log_misses - log_sites[k]
+        chosen[k, extent[k]] = extent_past[k, extent[k]] - extent_past[k].max()
+    log_evidence = log_integral - log_sites.sum() + bound.log_sum + K * log_misses + log_clutter
+    log_evidence += log_ues + log_targets + posterior(chosen, extent_weights, extent_levels)[2]
+    for link in range(L):
+        log_evidence += hits[link] * math.log(p_d[link]) + misses[link] * math.log(1 - p_d[link])
+    for i in range(n):
+        flat[unknowns[i]] = x[i]
     return Fit(
         hypothesis,
         log_evidence,
@@ -348,13 +389,13 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
         np.diag(A) - np.diag(information),
         log_ratio,
         heard.reshape(K, L),
-        likeliest.reshape(K, L),
+        found.likeliest.reshape(K, L),
         h.reshape(K, L, Q),
         claimed,
         clutter,
         p_d,
         of_ues,
         levels,
-        of_paths,
+        by_extent,
         rates,
     )

@@ -5,10 +5,10 @@ import numpy as np
 from ..model.geometry import OFFSET, positions
 from ..model.mixtures import posterior
 from ..runtime.effort import ran_out
-from .births import OPTIMISM, Births, births, with_births
+from .births import OPTIMISM, SAME_PLACE_M, Births, births, with_births
 from .evidence import LEAST_FREE, Explanation, Problem, explain
 from .fit import Hypothesis
-from .hypotheses import anchor_count, keeping, reborn, relative_variances
+from .hypotheses import anchor_count, keeping, reborn, relative_variances, target_states
 from .relocation import best_place, sightings_of
 
 IMPROVEMENT = 0.1  # of the log evidence; less is the same hypothesis again
@@ -20,7 +20,7 @@ MOST_TURNS = 2
 class Search:
     """Hill climbing on one scan. Each move says whether it improved `best`."""
 
-    def __init__(self, problem: Problem, start: Hypothesis, seed: int) -> None:
+    def __init__(self, problem: Problem, start: Hypothesis, seed: int | tuple[int, int]) -> None:
         self.problem, self.rng = problem, np.random.default_rng(seed)
         self.start = self.best = explain(problem, start)
         self.tried: list[Explanation] = []
@@ -53,9 +53,12 @@ class Search:
             shared = ((born.detection[:, None] == best.direct) & has[:, None]).sum(axis=2)
             is_rival = 3 * shared > has.sum(axis=1, keepdims=True)
             log_unexplained = np.log(np.maximum(1 - best.mirrors.explained, LEAST_FREE))
-            gains = hope - is_rival @ np.maximum(best.log_odds, 0)
+            # A fitted target has gained on its candidate, and so may a rival.
+            unfitted = np.where(is_rival, born.log_odds[:, None], 0).max(axis=0)
+            gains = hope - is_rival @ np.minimum(best.log_odds, unfitted).clip(0)
             gains += (has * log_unexplained[born.detection]).sum(axis=1) * ~is_rival.any(axis=1)
-            gains[(shared == has.sum(axis=1, keepdims=True)).any(axis=1)] = -np.inf
+            apart = born.x[:, None, :3] - target_states(best.fit.hypothesis)[:, :3]
+            gains[(is_rival & ((apart**2).sum(axis=2) < SAME_PLACE_M**2)).any(axis=1)] = -np.inf
             if gains[b := int(gains.argmax())] < 0 or ran_out(problem.meter):
                 break
             hope[b], is_rival[b, : problem.tracks] = -np.inf, False
@@ -119,6 +122,12 @@ class Search:
                 hypothesis.component[1 + ues] = weighed[t][0].argmax(axis=1)
                 self.attempt(hypothesis)
         return self.best is not before
+
+    def without_weakest(self, found: Explanation, count: int) -> None:
+        """Go on from an explanation less its weakest targets, though that be a step down."""
+        kept = np.argsort(np.argsort(found.log_odds)) >= count
+        self.best = explain(self.problem, keeping(found.fit.hypothesis, kept))
+        self.move_ues()
 
     def climb(self, rounds: int, draws: range, tries: int, slack_m: float = 0.0) -> None:
         """Add targets and move UEs, until neither helps."""

@@ -3,31 +3,26 @@
 import numpy as np
 from scipy.special import logit
 
-from ..model.gps import CLAIMED, NLOS
+from ..model.gps import NLOS
 from ..model.scan import LINK, detections_of, scan_of
 from ..model.site import site_of
 from ..records import PATHS, Assumptions, Fix, InputError, Ranges
 from ..records.basics import Floats
 from ..runtime.effort import new_meter, ran_out
 from ..runtime.status import working_on
+from .births import SAME_PLACE_M
 from .estimates import target_estimates, ue_estimates
-from .evidence import Explanation, Problem, problem_of
+from .evidence import Explanation, Problem, explain, problem_of
 from .fit import Hypothesis
 from .hypotheses import anchors_alone, facing, target_states
-from .search import RIVAL_MARGIN, Search
+from .restarts import searched
+from .search import RIVAL_MARGIN
 from .warnings import CUT_SHORT, fix_warnings
 
 MOST_ROWS = 256  # of one kind from one anchor
 WORK = 1e10  # on an `effort` meter
-# Each start has its draws, and a slack in metres for reports that are all worse than they claim.
-STARTS = (
-    (range(100, 6000), 0.0),
-    (range(1000, 6000), 0.0),
-    (range(1000, 6000), 1.5),
-    (range(2000, 6000), 0.3),
-)
-ROUNDS, TRIES = 5, 12
-SAME_PLACE_M = 1.0
+
+
 USUAL = Assumptions()
 LAST = {}
 
@@ -39,20 +34,14 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
     Needs neither the number of targets nor which UEs are good. docs/estimator.md has the model
     and its limits.
     """
-    search = Search(*posed(ranges, assumptions or USUAL), seed=0)
-    site, scan, _, _, meter, *_ = search.problem
-    best = search.start
-    for draws, slack_m in STARTS if len(scan.z) else ():
-        search.best = search.start
-        search.climb(ROUNDS, draws, TRIES, slack_m)
-        search.turn()
-        best = max(best, search.best, key=lambda each: each.log_evidence)
-        if _is_settled(best) or ran_out(meter):
-            break
-    LAST.update(S=search, best=best)
+    problem, start = posed(ranges, assumptions or USUAL)
+    site, scan, _, _, meter, *_ = problem
+    has_walls = ranges.background is not None and len(ranges.background.anchor) > 0
+    best, tried = searched(problem, start, has_walls)
+    LAST.update(best=best, start=explain(problem, start))
 
     estimates, states = target_estimates(site, best, 0.0), target_states(best.fit.hypothesis)
-    offsets, weights = _rivals(best, search.tried)
+    offsets, weights = _rivals(best, tried)
     kept = np.flatnonzero(best.log_odds > logit(site.assumptions.report_probability))
     kept = kept[np.argsort(np.hypot(*states[kept, :2].T))]
     means = np.reshape([estimates[k].mean for k in kept], (-1, 6))
@@ -77,7 +66,7 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
     )
     elsewhere = weights[:, None] * (np.linalg.norm(offsets, axis=-1) > SAME_PLACE_M)
     rivals = fix.targets + offsets[elsewhere.argmax(axis=0), np.arange(len(kept))]
-    warnings = fix_warnings(ranges, search.problem, best, kept, fix, elsewhere.sum(axis=0), rivals)
+    warnings = fix_warnings(ranges, problem, best, kept, fix, elsewhere.sum(axis=0), rivals)
     fix.warnings.extend([*ranges.warnings, *warnings, *[CUT_SHORT] * ran_out(meter)])
     return fix
 
@@ -97,18 +86,6 @@ def posed(ranges: Ranges, assumptions: Assumptions) -> tuple[Problem, Hypothesis
     start = anchors_alone(site)
     scan = scan_of(rows, 0.0, links, start.state, assumptions)
     return problem_of(site, scan, new_meter(WORK * assumptions.effort)), facing(start, scan)
-
-
-def _is_settled(found: Explanation) -> bool:
-    """Whether another start is pointless: nearly all fits closely, or there are walls, among which
-    nothing fits all and one start has many draws."""
-    hypothesis, direct = found.fit.hypothesis, found.direct
-    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > RIVAL_MARGIN:
-        return True
-    spare = np.maximum((direct >= 0).sum(axis=0) - 2, 0).sum() - len(direct)
-    is_as_claimed = spare > RIVAL_MARGIN or found.fit.gps_levels.argmax() <= CLAIMED + 1
-    is_sharp = hypothesis.extent.max(initial=0) <= 1
-    return bool(found.free.sum() < 0.5 + len(found.free) / 40 and is_sharp and is_as_claimed)
 
 
 def _rivals(best: Explanation, tried: list[Explanation]) -> tuple[Floats, Floats]:

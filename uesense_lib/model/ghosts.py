@@ -25,9 +25,11 @@ class Ghosts(NamedTuple):
     lasting: float
 
 
-GHOSTS = Ghosts(8.0, 0.3, 18.0)
-OPEN, WALLED = 0.1, 0.3  # the shares of multipath among a scan's detections, at m = 0 and m = 1
-UNSEEN = -1.0  # the log odds, at most, of a target that the BS does not hear
+GHOSTS = Ghosts(8.0, 0.3, 17.0)
+OPEN, WALLED = 0.1, 0.25  # the shares of multipath among a scan's detections, at m = 0 and m = 1
+# The most that a scan can say for a target that the BS does not hear, and for one that is so slow
+# towards the BS, within so many deviations of a rate, that it hides among the static paths.
+UNSEEN, BLIND, BLIND_ZONE = -4.0, -1.0, 10.0
 
 
 def walledness(multipath_share: float) -> float:

@@ -22,12 +22,12 @@ def innovation(measured: float, predicted: float, quantity: int) -> float:
     return difference - period * round(difference / period) if period > 0 else difference
 
 
-def student(residual: Any, variance: Any) -> Any:
-    """Student's t density, whose scale is √variance."""
-    return PEAK / (np.sqrt(variance) * (1 + residual * residual / (DOF * variance)) ** 2)
+def student(residual: Any, variance: Any, spread: Any = 0.0) -> Any:
+    """Student's t density, whose scale is √variance, at √(residual² + spread)."""
+    return PEAK / (np.sqrt(variance) * (1 + (residual**2 + spread) / (DOF * variance)) ** 2)
 
 
-_student = compiled(student)
+compiled_student = compiled(student)
 
 
 @compiled(inline="always")
@@ -43,15 +43,16 @@ def by_extent(H: Floats, quantity: int) -> float:
 
 
 @compiled(inline="always")
-def density(z: Floats, R: Floats, detection: int, h: Floats, S: Floats) -> float:
-    """f = Π t(z - h; R + S) over the quantities that the detection has; 0 outside the gate.
+def density(z: Floats, R: Floats, d: int, h: Floats, S: Floats, v: Floats, p: int) -> float:
+    """f = Π t(√((z - h)² + v); R + S) over the quantities that detection d has; 0 outside the gate.
 
-    R (D, Q) is each detection's own variance, and S (Q,) that of the prediction h.
+    z and R (D, Q) are the detections' values and squared scales, and h, S and v (P, Q) are the
+    paths'. A prediction's variance is given as S. Given as v, it makes f a lower bound on exp E log f.
     """
-    if (z[detection, RANGE] - h[RANGE]) ** 2 > GATE**2 * (R[detection, RANGE] + S[RANGE]):
+    if (z[d, RANGE] - h[p, RANGE]) ** 2 > GATE**2 * (R[d, RANGE] + S[p, RANGE]):
         return 0.0
     f = 1.0
     for q in range(len(PERIODS)):
-        if not math.isnan(z[detection, q]):
-            f *= _student(innovation(z[detection, q], h[q], q), R[detection, q] + S[q])
+        if not math.isnan(z[d, q]):
+            f *= compiled_student(innovation(z[d, q], h[p, q], q), R[d, q] + S[p, q], v[p, q])
     return f

@@ -37,6 +37,7 @@ class Site:
     reports: Floats  # (M, 3) each UE's first
     claimed_m: Floats  # (M,)
     height_m: float  # where targets are taken to be
+    is_height_given: bool  # or implied by positions on a plane
     accuracy_m: float  # of a typical range, as stated; 0 if none is
     ues_move: bool
     targets_move: bool
@@ -68,7 +69,7 @@ class Site:
 
     @cached_property
     def targets(self) -> Mixture:
-        return target_prior(self.height_m, self.floor_m, self.assumptions)
+        return target_prior(self.height_m, self.is_height_given, self.floor_m, self.assumptions)
 
     @cached_property
     def extents(self) -> Mixture:
@@ -111,6 +112,7 @@ def site_of(table: Ranges, rows: Floats, targets_move: bool, assumptions: Assump
         reports=reports - origin,
         claimed_m=np.full(len(reports), claimed_m),
         height_m=float(height_m - origin[2]),
+        is_height_given=table.target_height_m is not None or len(table.bs_position) == 2,
         accuracy_m=float(np.median(rows[:, DEVIATIONS][:, RANGE])) if len(rows) else 0.0,
         ues_move=table.ue_times_s is not None,
         targets_move=targets_move,

@@ -20,7 +20,7 @@ from ..records.basics import Floats, Ints
 from ..records.measurement import OWN
 from ..runtime.compiling import compiled
 from .geometry import LEVEL, RANGE, RATE, STATES, leg
-from .likelihood import _student
+from .likelihood import compiled_student
 from .scan import Scan
 
 
@@ -70,15 +70,18 @@ def _odds(
     if d == source or not off_m**2 < GATE**2 * variance:
         return 0.0
     odds = (
-        pattern[link, P_D] / (1 - pattern[link, P_D]) * _student(off_m, variance) * over[d, RANGE]
+        pattern[link, P_D]
+        / (1 - pattern[link, P_D])
+        * compiled_student(off_m, variance)
+        * over[d, RANGE]
     )
     off_mps = z[d, RATE] - z[source, RATE] - pattern[link, LAG_RATE]
     if not math.isnan(off_mps):
         variance = R[d, RATE] + R[source, RATE] + pattern[link, VARIANCE] / 4
-        odds *= _student(off_mps, variance) * over[d, RATE]
+        odds *= compiled_student(off_mps, variance) * over[d, RATE]
     weaker_db = (snr_db[source] - snr_db[d]) * np.sign(pattern[link, LAG])
     if not math.isnan(weaker_db):
-        odds *= _student(weaker_db - walls.loss_db, walls.loss_scale_db**2) * over[d, LEVEL]
+        odds *= compiled_student(weaker_db - walls.loss_db, walls.loss_scale_db**2) * over[d, LEVEL]
     return odds
 
 
@@ -86,7 +89,7 @@ def _odds(
 def _vote(
     scan: Scan, over: Floats, sources: Ints, pattern: Floats, walls: Walls, sums: Floats
 ) -> float:
-    """A pattern's log likelihood ratio. `sums` (2, 2) gets Σ 1 / R and Σ lag / R of its votes."""
+    """A pattern's log likelihood ratio. `sums` (3, 2) gets Σ 1 / R, Σ lag / R and Σ price."""
     z, R, snr_db, links, first = scan.z, scan.R, scan.snr_db, scan.link, scan.first
     ratio, sums[:] = 1.0, 0.0
     for source in sources:
@@ -97,6 +100,7 @@ def _vote(
             if odds > best:
                 best, chosen = odds, d
         ratio = min(ratio * (1 - pattern[link, P_D]) * total, 1e200)
+        sums[2, 0] += over[chosen, -1] * (chosen >= 0)
         for q in range(2 * (chosen >= 0)):
             if not math.isnan(z[chosen, q] - z[source, q]):
                 weight = 1 / (R[chosen, q] + R[source, q] + (q == RANGE) * pattern[link, VARIANCE])
@@ -149,7 +153,7 @@ def _shared_lag(
         lag[RATE], variance = sums[1, RATE] / sums[0, RATE], walls.rate_mps**2
         for source in sources:
             variance += 0.1 * np.fmax(scan.z[source, RATE] ** 2, 0.0) / len(sources)
-        prior *= _student(lag[RATE], variance) * math.sqrt(math.tau / sums[0, RATE])
+        prior *= compiled_student(lag[RATE], variance) * math.sqrt(math.tau / sums[0, RATE])
     return log_ratio, math.log(prior)
 
 
@@ -223,27 +227,33 @@ def _images(
 
 @compiled
 def reflections(
-    scan: Scan, clutter: Floats, direct: Ints, target: Floats, anchors: Floats, walls: Walls
+    scan: Scan,
+    clutter: Floats,
+    price: Floats,
+    direct: Ints,
+    target: Floats,
+    anchors: Floats,
+    walls: Walls,
 ) -> Reflections:
     """For a target whose detections are `direct` (L,), among clutter of that intensity (D,).
 
     `anchors` (L, STATES) are the links' receivers. Each detection on a few links proposes its lag,
     and all links vote. The lags that are likelier than not are taken in turn, each with its best
-    image, and each without the detections that those before it explained.
+    image, and each without the detections that those before it explained. A lag must also be worth
+    the `price` (D,), in log odds, of the detections that it takes from other targets.
     """
     z, first, links = scan.z, scan.first, len(direct)
     out, back, both, sums = (
         np.zeros((links, 4)),
         np.zeros((links, 4)),
         np.zeros((links, 4)),
-        np.zeros((2, 2)),
+        np.zeros((3, 2)),
     )
-    over, sources, count = (
-        1 / scan.clutter.g,
-        np.empty(links, np.int64),
-        0,
-    )  # `over`'s product is 1 / λ
-    for d in range(len(z)):
+    over, sources, count = np.empty((len(z), LEVEL + 2)), np.empty(links, np.int64), 0
+    for d in range(len(z)):  # the product of the first three columns is 1 / λ
+        for q in range(LEVEL + 1):
+            over[d, q] = 1 / scan.clutter.g[d, q]
+        over[d, -1] = price[d]
         over[d, RANGE] *= scan.clutter.shapes[d, 0] / clutter[d]
     for link in range(links):
         is_lit = scan.anchor[link] == 0 or scan.kind[link] != OWN  # by the BS's signal
@@ -271,7 +281,7 @@ def reflections(
         log_ratio, log_prior = _shared_lag(scan, over, sources, lag, walls, out, sums)
         if lag[RANGE] < 0:
             log_earlier = max(log_earlier, log_ratio + log_prior)
-        if lag[RANGE] <= 0 or log_ratio + log_prior < 0:
+        if lag[RANGE] <= 0 or log_ratio + log_prior < sums[2, 0]:
             continue
         log_priors += log_prior
         _explain(scan, over, direct, out, walls, explained, log_gain)
@@ -280,10 +290,10 @@ def reflections(
             place = np.array([x, y, height])
             _by_image(target, place, anchors, out, walls, back, both)
             evidence = log_prior + _vote(scan, over, sources, back, walls, sums)
-            if evidence > log_prior and math.isfinite(evidence):
+            if evidence > log_prior + sums[2, 0] and math.isfinite(evidence):
                 evidence += _vote(scan, over, sources, both, walls, sums)
-            if evidence > most:
-                most, chosen = evidence, place
+                if evidence > most:
+                    most, chosen = evidence, place
         if most > 0:
             log_images += most
             _by_image(target, chosen, anchors, out, walls, back, both)

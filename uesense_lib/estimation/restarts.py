@@ -1,0 +1,70 @@
+"""A scan with no past has nothing to steer its search, so that is started several times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.gps import CLAIMED
+from ..runtime.effort import ran_out
+from .evidence import Explanation, Problem
+from .fit import Hypothesis
+from .search import RIVAL_MARGIN, Search
+
+
+class Start(NamedTuple):
+    draws: range
+    slack_m: float = 0.0  # for reports that are all worse than they claim
+    dropped: int = 0  # if any, it goes on from the last result without so many of its targets
+    is_open: bool = True  # until they are placed, a crowd's echoes look like multipath
+
+
+AMONG_WALLS = Start(range(1000, 6000), is_open=False)
+IN_THE_OPEN = [
+    Start(range(100, 6000)),
+    Start(range(500, 6000), dropped=1),
+    Start(range(1000, 6000), slack_m=1.5),
+    Start(range(1000, 6000), dropped=2),
+    Start(range(2000, 6000), slack_m=0.3),
+]
+ROUNDS, TRIES = 5, 12
+MOST = 0.9
+
+
+def searched(
+    problem: Problem, start: Hypothesis, has_walls: bool, seed: int = 0
+) -> tuple[Explanation, list[Explanation]]:
+    """The best explanation from several starts, and all that were tried."""
+    starts, results, tried = list(IN_THE_OPEN), [], []
+    starts.insert(0 if has_walls else 2, AMONG_WALLS)
+    for number, (draws, slack_m, dropped, is_open) in enumerate(starts):
+        search = Search(problem._replace(is_open=is_open), start, (seed, number))
+        if dropped and results:
+            search.without_weakest(found, dropped)
+        search.climb(ROUNDS, draws, TRIES, slack_m)
+        if not problem.site.targets_move:
+            search.turn()
+        found = search.best
+        if is_open and not _explains_most(found):  # it must stand up to ghosts as well
+            search = Search(problem, start, (seed, number))
+            search.attempt(found.fit.hypothesis)
+        results.append(search.best)
+        tried += search.tried
+        best = max(results, key=lambda each: each.log_evidence)
+        if _is_settled(best) or ran_out(problem.meter):
+            break
+    return best, tried
+
+
+def _explains_most(found: Explanation) -> bool:
+    return found.fit.claimed.sum() >= MOST * len(found.fit.claimed)
+
+
+def _is_settled(found: Explanation) -> bool:
+    """Whether another start is pointless: nearly all fits closely, or there are plainly walls."""
+    hypothesis, direct = found.fit.hypothesis, found.direct
+    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > 2 * RIVAL_MARGIN:
+        return True
+    spare = np.maximum((direct >= 0).sum(axis=0) - 2, 0).sum() - len(direct)
+    is_as_claimed = spare > RIVAL_MARGIN or found.fit.gps_levels.argmax() <= CLAIMED + 1
+    is_sharp = hypothesis.extent.max(initial=0) <= 1
+    return bool(found.free.sum() < 0.5 + len(found.free) / 40 and is_sharp and is_as_claimed)
