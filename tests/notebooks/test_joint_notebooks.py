@@ -1,5 +1,7 @@
 """Notebooks 07, 08 and sweep_point: edits move results, and every legal value runs."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from notebook_harness import run_notebook, things_to_try
@@ -16,9 +18,34 @@ def test_editing_the_method_moves_its_curve_and_not_the_librarys():
         return dict(zip(table["scheme"], table["error_p50_m"], strict=True))
 
     before = errors()
-    after = errors(edits={"* setup.tap_m / 2": "* setup.tap_m / 2 + 0.5"})
+    after = errors(edits={"return capture.bs_position + ": "return capture.bs_position + 0.5 + "})
     assert before["This notebook"] < 0.15 < 0.4 < after["This notebook"]
     assert before["Joint (library)"] == after["Joint (library)"] < 0.15
+
+
+@pytest.fixture(scope="module")
+def method():
+    return run_notebook(JOINT, until="mine, fix =")
+
+
+def test_the_notebooks_association_is_near_the_sum_over_matchings(method):
+    w = np.array([[30.0, 2.0, 0.1], [4.0, 20.0, 1.0]])
+    exact, total = np.zeros((2, 4)), 0.0
+    for first, second in product(range(4), repeat=2):  # 3 is a miss
+        if first != second or first == 3:
+            weight = np.append(w[0], 1)[first] * np.append(w[1], 1)[second]
+            exact[[0, 1], [first, second]] += weight
+            total += weight
+    beta, log_sum = method["associate"](w, np.ones((3, 1)))
+    assert beta == pytest.approx(exact[:, :3] / total, abs=0.03)
+    assert log_sum == pytest.approx(np.log(total), abs=0.05)
+
+
+def test_two_exact_detections_cross_at_their_target(method):
+    target, reports = np.array([12.0, -31.0]), np.array([[0.0, 0.0], [40.0, 5.0], [-8.0, 22.0]])
+    scan = method["Scan"](method["excess"](target, reports), np.arange(3), reports)
+    places, _ = method["intersect"](scan)
+    assert np.sum(np.linalg.norm(places - target, axis=1) < 1e-5) == 3
 
 
 @pytest.mark.parametrize(

@@ -45,12 +45,15 @@ def plot_tap_powers(powers: Mapping[str, Floats], echo_taps: Floats, threshold: 
     return figure
 
 
-def plot_agreement(bearings: Floats, scores: Floats, true_bearing: float) -> Figure:
+def plot_agreement(
+    bearings: Floats, scores: Floats, true_bearing: float, label: str = "UEs that agree"
+) -> Figure:
     """How well the UEs agree with a target at each bearing of one circle."""
     figure, ax = plt.subplots(figsize=(WIDE[0], 2.0))
     ax.plot(np.degrees(bearings), scores, color=scheme_style("joint")["color"], linewidth=0.9)
-    ax.plot(np.degrees(true_bearing), scores.max() + 0.3, "v", color=INK, label="true bearing")
-    ax.set(xlabel="Bearing from the BS (degrees)", ylabel="UEs that agree", xlim=(-180, 180))
+    above = scores.max() + 0.1 * np.ptp(scores)
+    ax.plot(np.degrees(true_bearing), above, "v", color=INK, label="true bearing")
+    ax.set(xlabel="Bearing from the BS (degrees)", ylabel=label, xlim=(-180, 180))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1))
     return figure
 
