@@ -31,15 +31,17 @@ USES = {
     "files": ["records"],
     "ranging": ["records"],
     "locating": ["records"],
-    "diagnosis": ["ranging", "locating"],
-    "tracking": ["diagnosis"],
-    "pipeline": ["diagnosis", "tracking"],
+    "model": ["records"],
+    "estimation": ["model"],
+    "diagnosis": ["ranging", "estimation"],
+    "tracker": ["diagnosis"],
+    "pipeline": ["diagnosis", "locating"],
     "simulate": ["ranging"],
     "runner": ["files", "simulate", "__version__"],
-    "study": ["pipeline", "runner"],
+    "study": ["pipeline", "tracker", "runner"],
     "plots": ["study"],
     "cli": ["plots"],
-    "__init__": ["aliases", "files", "pipeline"],
+    "__init__": ["aliases", "files", "pipeline", "tracker"],
     "__main__": ["cli"],
 }
 SAVING = ("records", "uesense_lib.files.captures.storing.save_record")  # the one way back
@@ -73,7 +75,7 @@ def test_imports_run_one_way():
 
 
 def test_no_estimator_can_see_the_truth():
-    assert not below("pipeline") & {"simulate", "study"}
+    assert not (below("pipeline") | below("tracker")) & {"simulate", "study"}
 
 
 def test_importing_the_library_loads_nothing_heavy():

@@ -12,8 +12,8 @@ from .records.ranges import as_whole
 from .runtime.status import working_on
 
 if TYPE_CHECKING:
-    from .ranging.doppler.bursts import Cutter
     from .estimation.tracks import TrackManager
+    from .ranging.doppler.bursts import Cutter
 
 Data = Recording | Ranges
 TOO_FEW_UES = (
@@ -37,7 +37,7 @@ def track(data: Data, *, smooth: bool = False, assumptions: Assumptions | None =
         raise InputError(NO_BURST)
     if not len(tracks.ids):
         tracks.warnings[:0] = tracker._watch.why_nobody()
-        tracks.warnings.extend([TOO_FEW_UES] * (_heard_ues(data) < 2))
+        tracks.warnings.extend([TOO_FEW_UES] * (_heard_anchors(data) < 3))
     if not smooth or tracker._manager is None:
         return tracks
     smoothed = tracker._manager.tracks(tracker._manager.smoothed_rows(), tracker._reported, [])
@@ -97,10 +97,10 @@ class Tracker:
 
     def _instants(self, part: Data) -> Iterator[tuple[float, Floats, tuple[str, ...]]]:
         """Each instant's time, rows and warnings."""
-        from .ranging.doppler.bursts import Cutter
-        from .ranging.doppler.ranges import burst_ranges
         from .estimation.rounds import instants
         from .model.scan import detections_of
+        from .ranging.doppler.bursts import Cutter
+        from .ranging.doppler.ranges import burst_ranges
 
         if isinstance(part, Ranges):
             self._watch.hear(part)
@@ -124,10 +124,10 @@ def _whole_table(table: Ranges) -> Ranges:
     return with_rates_mended(as_whole(table))
 
 
-def _heard_ues(data: Data) -> int:
+def _heard_anchors(data: Data) -> int:
     if isinstance(data, Recording) or not len(data.anchor):
-        return len(data.ue_positions)
-    return len(np.unique(data.anchor[data.anchor >= 0]))
+        return 1 + len(data.ue_positions)
+    return len(np.unique(data.anchor))
 
 
 def _anchors(part: Data) -> Ranges:

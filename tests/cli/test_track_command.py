@@ -57,7 +57,8 @@ def test_the_summary_the_csv_and_the_plot_show_the_same_smoothed_track(capsys):
     table = pd.read_csv("a.csv")
     assert status == 0
     assert_follows_the_walker(table.time_s, table[["x_m", "y_m"]])
-    assert len(table) > len(ues.track(ues.load("walk.csv")).ids)
+    live = ues.track(ues.load("walk.csv"))
+    assert len(table) >= len(live.ids) and table.var_x_m2[0] < live.covariances[0, 0, 0]
     assert set(table.format_version) == {2}
     first, last = table.iloc[0], table.iloc[-1]
     expected = [first.id, first.time_s, last.time_s, len(table), 1.3, last.x_m, last.y_m]

@@ -10,7 +10,7 @@ import uesense_lib as ues
 from uesense_lib.diagnosis import geometry, inquiry
 from uesense_lib.diagnosis.conventions import convention_suspects
 from uesense_lib.diagnosis.judge import Support
-from uesense_lib.locating.joint import CUT_SHORT, locate_jointly
+from uesense_lib.estimation import CUT_SHORT, locate_jointly
 from uesense_lib.pipeline import mend_and_localize
 from uesense_lib.ranging.offgrid import offgrid_ranges
 from uesense_lib.records.basics import SPEED_OF_LIGHT_M_S as C
@@ -278,6 +278,23 @@ def test_a_table_from_phones_that_looks_coarse_is_left_alone(index):
     range_m = found.range_m + direct_m[found.anchor]
     given = ues.Ranges(found.bs_position, found.ue_positions, found.anchor, path, range_m)
     assert not diagnoses(ues.localize(given))
+
+
+def test_targets_at_heights_of_their_own_are_no_mistake():
+    rng = np.random.default_rng(0)
+    bs, anchors = np.append(BS, 10), np.c_[UES, np.full(6, 1.5)]
+    for _ in range(5):
+        targets = rng.uniform([-30, -40, 15], [50, 30, 60], (3, 3))
+        out_m = np.linalg.norm(targets - bs, axis=1)
+        given = table(out_m + np.linalg.norm(targets - anchors[:, None], axis=2), at_bs=out_m)
+        given = replace(given, bs_position=bs, ue_positions=np.c_[REPORTED, anchors[:, 2]])
+        fix = ues.localize(given)
+        assert not diagnoses(fix) and miss_m(fix, targets[:, :2]) < 0.5
+
+
+def test_a_bs_that_recorded_nothing_is_no_mistake():
+    fix = ues.localize(replace(capture(), bs_response=np.zeros(N, complex)))
+    assert not diagnoses(fix) and miss_m(fix) < 0.5
 
 
 def test_a_fix_that_was_cut_short_is_retried_only_for_a_proven_mistake(monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 
 import uesense_lib as ues
 from uesense_lib.diagnosis.motion import Watch, with_rates_mended
+from uesense_lib.records.ranges import with_rows
 from uesense_lib.simulate import Walk, WalkSetup
 
 SETUP = WalkSetup(targets=1, walls=0, ineffective_ues=0, walk_duration_s=2)
@@ -34,15 +35,13 @@ def said(data):
         return str(refusal)
 
 
-AT_UES = TABLE.anchor >= 0
-BY_ROW = {name: value for name, value in vars(TABLE).items() if np.shape(value) == AT_UES.shape}
+UNSTEADY_BS = replace(RECORDING, bs_responses=RECORDING.bs_responses * SYMBOLS[:96, None])
 MISTAKES = {
     "conjugated": stored(np.conj),
     "FFT order": stored(lambda links: np.fft.ifftshift(links, axes=-1)),
     "magnitudes": stored(abs),
     "impulse responses": stored(np.fft.ifft),
     "pilots still on": stored(lambda links: links * SYMBOLS),
-    "keep its phase": replace(RECORDING, bs_responses=RECORDING.bs_responses * SYMBOLS[:96, None]),
     "in degrees": placed(RECORDING, lambda metres: [47, 8] + metres / 1e5),
     "latitude": placed(TABLE, lambda metres: [47, 8] + metres / 1e5),
     "kilometres": placed(TABLE, lambda metres: metres / 1e3),
@@ -52,13 +51,23 @@ MISTAKES = {
     "microseconds": replace(TABLE, time_s=TABLE.time_s * 1e6),
     "hours or days": replace(TABLE, time_s=TABLE.time_s / 3600),
     "same time": replace(TABLE, time_s=1.8e9),
-    "rows missing": replace(TABLE, **{name: value[AT_UES] for name, value in BY_ROW.items()}),
+    "rows missing": with_rows(TABLE, np.isin(TABLE.anchor, [0, 1])),
 }
 
 
 @pytest.mark.parametrize("cause", MISTAKES)
 def test_a_mistake_is_named(cause):
     assert cause in said(MISTAKES[cause])
+
+
+@pytest.mark.parametrize("data", [UNSTEADY_BS, with_rows(TABLE, TABLE.anchor >= 0)])
+def test_a_bs_without_echoes_is_not_blamed_if_the_ues_give_a_track(data):
+    tracks = ues.track(data)
+    assert set(tracks.ids) == {0} and not tracks.warnings
+
+
+def test_two_ues_without_the_bs_are_too_few():
+    assert any("three anchors" in each for each in ues.track(MISTAKES["rows missing"]).warnings)
 
 
 def test_rates_of_the_wrong_sign_are_turned_round():

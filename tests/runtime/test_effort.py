@@ -5,17 +5,13 @@ import signal
 import numpy as np
 import pytest
 
-from uesense_lib import Assumptions, InputError, Ranges, localize
-from uesense_lib.locating.joint import CUT_SHORT, estimator
-from uesense_lib.locating.joint.model import pose
-from uesense_lib.locating.joint.survey.search import survey
+from uesense_lib import InputError, Ranges, localize
 from uesense_lib.locating.paper import Tuning, algorithm, problem
 from uesense_lib.locating.paper.search import select_exhaustively
 from uesense_lib.ranging.lasso import estimate_channel
 from uesense_lib.records import BS
 from uesense_lib.runtime.effort import ALLOWED, SPENT, new_meter, ran_out
 from uesense_lib.runtime.interrupts import uninterrupted
-from uesense_lib.simulate import Setup, Trial
 
 
 def table(ues, each, at_bs, alike=False):
@@ -25,41 +21,6 @@ def table(ues, each, at_bs, alike=False):
     range_m = np.full(len(anchor), 40.0) if alike else rng.uniform(5, 100, len(anchor))
     path = np.where(anchor == BS, "own", "excess")
     return Ranges(np.zeros(2), rng.uniform(-50, 50, (ues, 2)), anchor, path, range_m)
-
-
-@pytest.mark.parametrize("shape", [(5, 256, 256), (5, 100, 100, True), (256, 20, 4)], ids=str)
-def test_the_joint_search_stops_at_its_limit_and_says_so(shape):
-    ranges, hasty = table(*shape), Assumptions(effort=0.02)
-    estimator.find(ranges, posed := pose(ranges, hasty))
-    meter = posed.model.meter
-    assert ran_out(meter) and meter[SPENT] < 1.1 * meter[ALLOWED]
-    first, again = localize(ranges, assumptions=hasty), localize(ranges, assumptions=hasty)
-    assert CUT_SHORT in first.warnings
-    assert np.array_equal(first.targets, again.targets) and first.warnings == again.warnings
-
-
-def test_a_search_that_is_cut_anywhere_gives_a_finite_fix_and_an_uncut_one_no_warning():
-    ranges = Trial(Setup(), 1, 0).ranges
-    whole = localize(ranges)
-    assert len(whole.targets) == 4 and CUT_SHORT not in whole.warnings
-    cut = []
-    for effort in np.geomspace(1e-6, 0.1, 25):
-        fix = localize(ranges, assumptions=Assumptions(effort=effort))
-        assert np.isfinite(fix.targets).all() and np.isfinite(fix.covariances).all()
-        cut.append(CUT_SHORT in fix.warnings)
-        assert cut[-1] or np.array_equal(fix.targets, whole.targets)
-    assert cut[0] and not cut[-1]
-
-
-def test_a_survey_that_is_cut_reports_only_circles_that_were_weighed():
-    ranges = Trial(Setup(effective_ues=6), 1, 0).ranges
-
-    def found(effort):
-        finding = survey(pose(ranges, Assumptions(effort=effort)), None).finding
-        return 0 if finding is None else len(finding.targets)
-
-    counts = [found(effort) for effort in np.geomspace(1e-6, 0.1, 60)]
-    assert counts[0] == 0 and counts[-1] == 4 and {1, 2, 3} & set(counts)
 
 
 @pytest.mark.parametrize(

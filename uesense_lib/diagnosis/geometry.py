@@ -28,6 +28,7 @@ USUAL_SPREAD_M, LEAST_SPREAD_M = 30.0, 0.25
 # The typical range, over the anchors' spread.
 USUAL_REACH, POSSIBLE_REACH = (0.15, 7.0), (0.05, 100.0)
 SLIGHT = 0.12  # of the typical range
+LOOSE = 0.2  # of the anchors' spread
 LONG_LIST, MOST_MERGED = 6, 2  # of a link's echoes
 MOST_SHUFFLED = 16  # UEs: the search grows with their square
 
@@ -38,8 +39,12 @@ def length_suspects(
     fix: Fix,
     is_slight: bool,
     assumptions: Assumptions | None,
+    is_rough: bool = False,
 ) -> Iterator[Suspect]:
-    """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS."""
+    """Those that the votes favour. `is_slight` keeps to what a fix could have blamed on the GPS.
+
+    `is_rough` says that the fix explains most ranges, but less closely than they were measured.
+    """
     if not _can_vote(ranges := with_ranges_only(ranges)):
         return
     ranges, is_possible = _for_voting(data, ranges), _is_possible(ranges)
@@ -67,9 +72,14 @@ def length_suspects(
         if nats > least or (rough.is_long_shot and nats > least_hope):
             yield (rough.refined() if rough.refined else rough)._replace(is_long_shot=nats <= least)
 
-    # The fix itself may have moved several UEs to one scale.
+    # The fix itself may have moved several UEs to one scale. A rough one has kept to the reports
+    # instead, so another is made that need not.
+    if is_rough:
+        loose = replace(ranges, ue_accuracy_m=LOOSE * votes.spread_m(ranges))
+        fix = locate_jointly(loose, assumptions)
     factor = float(np.median(scales := _scales(ranges, fix)))
-    if (abs(scales / factor - 1) < votes.STEP).sum() >= ENOUGH_UES and abs(factor - 1) > votes.STEP:
+    agree = abs(scales / factor - 1) < votes.STEP * (1 + is_rough)
+    if agree.sum() >= ENOUGH_UES and abs(factor - 1) > votes.STEP:
         yield wrong_factor(data, factor)._replace(is_long_shot=True)
 
 

@@ -101,8 +101,13 @@ def _suspects(case: Case, has_echoes: bool) -> Iterator[Suspect]:
                 yield suspect
     if has_echoes and may_guess and not _is_flawless(case):
         # With half of the UEs moved far enough, a gross mistake can be fitted too.
-        is_slight = given.in_place and (_is_exact(case) or (is_sound and given.surveyed))
-        yield from length_suspects(data, case.ranges, case.fix, is_slight, case.assumptions)
+        # So it can with large targets, or with a height for each.
+        is_rough = given.explained > MOST and given.exact < MOST * given.explained
+        is_close = _is_exact(case) or (is_sound and given.surveyed and not is_rough)
+        is_slight = given.in_place and is_close and not case.fix.rise_m
+        yield from length_suspects(
+            data, case.ranges, case.fix, is_slight, case.assumptions, is_rough
+        )
 
 
 def _is_exact(case: Case) -> bool:

@@ -32,8 +32,9 @@ class Support(NamedTuple):
 def support(ranges: Ranges, fix: Fix) -> Support:
     """Each explained echo counts for how small its miss is, against the room that it had.
 
-    Any two echoes place a target, so two of each target's count for nothing. Two also place a UE,
-    so for two of each UE's the miss includes how far it was moved from its report.
+    Any two echoes place a target, so two of each target's count for nothing, and three if it has a
+    height of its own. Two also place a UE, so for two of each UE's the miss includes how far it
+    was moved from its report.
     """
     ranges, targets = with_ranges_only(ranges), len(fix.targets)
     if not targets or not len(ranges.range_m):
@@ -55,7 +56,7 @@ def support(ranges: Ranges, fix: Fix) -> Support:
     echoes = max(len(link) - int(np.count_nonzero((heard == 1) & ~fix.ue_trusted)), len(nats), 1)
     enough, trusted_m = min(ENOUGH_UES, len(moved_m)), moved_m[fix.ue_trusted].tolist()
     return Support(
-        nats=math.fsum(nats[: -2 * targets]),
+        nats=math.fsum(nats[: -2 * targets - np.count_nonzero(fix.height_accuracy_m)]),
         explained=len(nats) / echoes,
         exact=exact / echoes,
         heard_at_bs=at_bs / targets,

@@ -19,7 +19,7 @@ LAG_S = 0.5  # long enough for a range to change by more than its error, and a r
 MOST_PAIRS, MOST_ROWS = 50, 64  # of an anchor's reports, and in each, that the sign is judged by
 SOUNDINGS_TRIED, ENOUGH_ROWS = 16, 10
 _DEAF_BS = (
-    "the UEs hear echoes but the BS has none, and a track needs one there to start. Are the BS's "
+    "the BS has no echoes, and the UEs' alone gave no track. If it was listening, are its "
     "rows missing, or does its link not keep its phase and timing between soundings?"
 )
 

@@ -1,15 +1,18 @@
 """What the joint method estimates from the data, and what a researcher can change."""
 
 from dataclasses import fields, replace
+from functools import cache
 
 import numpy as np
 import pytest
+import traced_scenes
 
 import uesense_lib as ues
 from uesense_lib import study
 from uesense_lib.ranging.offgrid import offgrid_ranges
+from uesense_lib.records.ranges import with_rows
 from uesense_lib.samples import SCENES
-from uesense_lib.simulate import Setup, Trial
+from uesense_lib.simulate import Setup, Trial, Walk, WalkSetup
 from uesense_lib.study import joint_schemes
 from uesense_lib.study.traced import traced_capture
 
@@ -76,23 +79,52 @@ def test_a_gps_error_that_is_taken_as_given_sets_the_ellipses():
 
 
 @pytest.fixture(scope="module")
-def tables():
-    street = offgrid_ranges(traced_capture(SCENES["street"])[0])
-    return street, offgrid_ranges(Trial(PHYSICAL, 3, 1).capture)
+def outcome():
+    captures = traced_capture(SCENES["street"])[0], Trial(PHYSICAL, 3, 1).capture
+    tables = list(map(offgrid_ranges, captures))
+
+    @cache
+    def of_fixes(assumptions):
+        fixes = [ues.localize(table, assumptions=assumptions) for table in tables]
+        return np.concatenate([np.r_[f.targets.ravel(), f.covariances.ravel()] for f in fixes])
+
+    return of_fixes
 
 
 OF_A_FIX = [field for field in fields(USUAL) if not field.name.endswith("_mps")]
 
 
 @pytest.mark.parametrize("field", OF_A_FIX, ids=lambda field: field.name)
-def test_every_field_changes_a_fix_and_its_limits_run(field, tables):
-    def outcome(assumptions):
-        fixes = [ues.localize(table, assumptions=assumptions) for table in tables]
-        return np.concatenate([np.r_[f.targets.ravel(), f.covariances.ravel()] for f in fixes])
-
+def test_every_field_changes_a_fix_and_its_limits_run(field, outcome):
     usual = outcome(USUAL)
     ends = [outcome(replace(USUAL, **{field.name: end})) for end in field.metadata["limits"]]
     assert all(np.isfinite(end).all() for end in ends)
+    assert not all(np.array_equal(end, usual) for end in ends)
+
+
+@pytest.fixture(scope="module")
+def followed():
+    """The first second in a street; and of a car, which alone has a size."""
+    street = traced_scenes.load("street")[0]
+    car = Walk(WalkSetup(walk_duration_s=1, walls=0), script=[[(0, 8, 9), (1, 15, 13)]])
+    tables = with_rows(street, street.time_s < 1), car.detections
+
+    @cache
+    def outcome(which, assumptions):
+        tracks = ues.track(tables[which], assumptions=assumptions)
+        return np.r_[tracks.positions.ravel(), tracks.covariances.ravel()]
+
+    return outcome
+
+
+@pytest.mark.parametrize("field", fields(USUAL), ids=lambda field: field.name)
+def test_every_field_changes_the_tracks_and_its_limits_run(field, followed):
+    which = int(field.name == "target_size_m")
+    usual = followed(which, USUAL)
+    ends = [
+        followed(which, replace(USUAL, **{field.name: end})) for end in field.metadata["limits"]
+    ]
+    assert len(usual) and all(np.isfinite(end).all() for end in ends)
     assert not all(np.array_equal(end, usual) for end in ends)
 
 

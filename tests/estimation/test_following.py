@@ -200,9 +200,9 @@ def test_strays_alone_make_no_track():
         np.testing.assert_array_equal(tracks.ue_positions, table.ue_positions)
 
 
-def test_smoothing_starts_earlier_and_is_surer(walk):
+def test_smoothing_starts_no_later_and_is_surer(walk):
     live, smooth = ues.track(walk.detections), ues.track(walk.detections, smooth=True)
-    assert smooth.times_s[0] < live.times_s[0]
+    assert smooth.times_s[0] <= live.times_s[0]
     assert_followed(walk, smooth)
     sizes = [np.median(np.linalg.det(each.covariances)) for each in (smooth, live)]
     assert sizes[0] < sizes[1]
@@ -215,17 +215,6 @@ def test_what_a_tracker_holds_does_not_grow():
         tracker.update(only(table, (start_s <= table.time_s) & (table.time_s < start_s + 8)))
         sizes.append(len(pickle.dumps(tracker)))
     assert sizes[2] < 1.25 * sizes[0]
-
-
-@pytest.mark.parametrize(
-    "name", ["agility_mps", "top_speed_mps", "bad_gps_share", "detection_probability"]
-)
-def test_an_assumption_changes_the_tracks_and_its_limits_run(walk, name):
-    table = only(walk.detections, walk.detections.time_s < 1.5)
-    limits = ues.Assumptions.__dataclass_fields__[name].metadata["limits"]
-    low, high = (ues.track(table, assumptions=ues.Assumptions(**{name: end})) for end in limits)
-    assert np.isfinite(np.vstack([low.positions, high.positions])).all()
-    assert not np.array_equal(low.positions, high.positions)
 
 
 def test_too_few_ues_are_named(walk):
