@@ -15,8 +15,9 @@ from .evidence import LEAST_FREE, Explanation, Problem, reflections_of
 from .fit import Hypothesis
 from .hypotheses import relative_variances, with_targets
 
-DRAWS_PER_PAIR = 30  # for each way to pick a free detection on two links
-ALOFT_SHARE, AT_BS = 0.3, 4.0  # of the draws; and the odds that one starts at the BS
+DRAWS_PER_PAIR = 25  # for each way to pick a free detection on two links
+ALOFT_DRAWS = {True: 0.2, False: 2.0}  # in the air for each of those, by whether a height is given
+AT_BS = 4.0  # the odds that a draw starts there
 OPTIMISM = 3.0  # a candidate's log ratio leaves out how the anchors will yield to it
 MOST_CANDIDATES, MOST_RIVALS = 60, 4  # in all, and on the same detections
 SAME_PLACE_M = 1.0
@@ -45,7 +46,8 @@ def births(
     if np.count_nonzero(np.bincount(scan.link, free) > 0.5) < 2:
         return None
     count = min(max(int(DRAWS_PER_PAIR * (free.sum() / links) ** 2), draws.start), draws.stop)
-    seeds = _seeds(problem, base, rng, count, slack_m)
+    aloft = int(count * ALOFT_DRAWS[site.is_height_given])
+    seeds = _seeds(problem, base, rng, count, aloft, slack_m)
     usual = priors.extents.weights[hypothesis.extent].sum(axis=0) + priors.extents.level_prior
     extent = draw(rng, usual, len(seeds))
     tries = _draws(problem, hypothesis, rng, seeds, priors.extents.variance[0, extent, 0])
@@ -80,9 +82,11 @@ def births(
     explained, state = np.zeros((len(kept), len(scan.z))), np.zeros(STATES)
     for row, b in enumerate(kept if base.walledness else []):
         state[site.target_states], direct = found.x[b], found.detection[b]
-        own = reflections_of(problem, base.fit, free, 0 * free, direct, state)
+        own = reflections_of(problem, base.fit, free, 0 * free, base.mirrors.walls, direct, state)
         later = own.log_gain[direct[direct >= 0]].sum() + own.log_prior + own.log_images
-        ghost = log_ghost_ratio(log_odds[b], np.False_, base.walledness, problem.ghosts)
+        ghost = base.walledness * log_ghost_ratio(
+            log_odds[b], np.mean(direct >= 0), np.False_, site.targets_move, problem.ghosts
+        )
         log_odds[b] += UNFITTED * (later - ghost) - own.log_earlier
         explained[row] = own.explained
     order = np.argsort(-log_odds[kept])
@@ -97,7 +101,12 @@ def with_births(problem: Problem, old: Hypothesis, born: Births, which: list[int
 
 
 def _seeds(
-    problem: Problem, base: Explanation, rng: np.random.Generator, count: int, slack_m: float
+    problem: Problem,
+    base: Explanation,
+    rng: np.random.Generator,
+    level: int,
+    aloft: int,
+    slack_m: float,
 ) -> Ints:
     """(T, 3) detections, of which the last is -1 for a target at the assumed height."""
     scan, fit = problem.scan, base.fit
@@ -105,7 +114,8 @@ def _seeds(
     odds = scan.clutter.shapes[:, 0] * p_d / fit.clutter  # it leads its cluster
     chance = base.free * p_d * np.sqrt(odds / (1 + odds))
     at_bs = chance * (scan.anchor[scan.link] == 0)
-    seeds, is_aloft = draw(rng, chance, 3 * count, 3), rng.random(3 * count) < ALOFT_SHARE
+    seeds = draw(rng, chance, 2 * level + 5 * aloft, 3)  # some will be impossible
+    is_aloft = np.arange(len(seeds)) >= 2 * level
     seeds[:, 0] = draw(rng, chance + AT_BS * at_bs * chance.sum() / (at_bs.sum() + 0.1), len(seeds))
 
     # Two paths that share the way out differ by no more than their receivers are apart.
@@ -117,7 +127,9 @@ def _seeds(
     clashes = abs(length_m[:, 1:] - length_m[:, :1]) > apart_m[link[:, :1], link[:, 1:]]
     is_possible = are_apart(link, 2 + is_aloft) & ~clashes[:, 0] & ~(clashes[:, 1] & is_aloft)
     seeds[~is_aloft, 2] = -1
-    return seeds[is_possible][:count]
+    return np.vstack(
+        [seeds[is_possible & ~is_aloft][:level], seeds[is_possible & is_aloft][:aloft]]
+    )
 
 
 def _draws(

@@ -10,7 +10,7 @@ from ..model.ghosts import BLIND, BLIND_ZONE, GHOSTS, UNSEEN, Ghosts, log_ghost_
 from ..model.likelihood import student
 from ..model.scan import Scan
 from ..model.site import Priors, Site
-from ..model.walls import WALLS, Reflections, Walls, reflections
+from ..model.walls import WALLS, Reflections, Walls, images_in, reflections, walls_between
 from ..records.basics import Floats, Ints
 from ..runtime.effort import Meter, spend
 from .fit import Fit, Hypothesis, fit
@@ -18,6 +18,7 @@ from .hypotheses import VAGUE, target_states
 
 LEAST_FREE = 1e-3  # no claim on a detection is surer
 CONTEST = 0.5  # of a target's log ratio: what another's reflections must outbid to take its place
+IMAGE_M = 1.0
 BURIED_M = 1.0  # the scale of how far a target may be under the floor
 
 
@@ -32,6 +33,7 @@ class Problem(NamedTuple):
     walls: Walls
     ghosts: Ghosts
     is_open: bool = False  # seek no walls, and fear no ghosts
+    walledness: float = 0.0  # the least, by what earlier scans have shown
 
 
 def problem_of(
@@ -50,6 +52,8 @@ class Mirrors(NamedTuple):
     log_earlier: Floats  # (K,)
     at_bs: Floats  # (K,) the probability of a BS detection that is no other target's reflection
     explained: Floats  # (D,)
+    images: list[Floats]  # of each target, (I, 3)
+    walls: Floats  # (W, 4) the planes that make them
 
 
 class Explanation(NamedTuple):
@@ -73,7 +77,7 @@ class Explanation(NamedTuple):
 
 def explain(problem: Problem, start: Hypothesis) -> Explanation:
     """Fit a hypothesis, find its targets' reflections, and fit it again with those."""
-    site, scan, priors, tracks, meter, _, ghosts, is_open = problem
+    site, scan, priors, tracks, meter, _, ghosts, is_open, least_m = problem
     found = fit(scan, priors, start, meter)
     mirrors = _mirrors(problem, found)
     clutter = found.clutter
@@ -91,9 +95,19 @@ def explain(problem: Problem, start: Hypothesis) -> Explanation:
 
     strays = found.clutter_rates[scan.link] * scan.clutter.shapes[:, 0] / found.clutter
     multipath = np.maximum((1 - found.claimed) * (1 - strays), mirrors.explained)
-    m = 0.0 if is_open else walledness(multipath.sum() / max(len(multipath), 1))
+    m = 0.0 if is_open else max(least_m, walledness(multipath))
     log_odds = log_ratio + mirrors.log_ratio - mirrors.log_earlier
-    log_odds -= log_ghost_ratio(log_ratio, is_track, m, ghosts)
+    log_odds -= m * log_ghost_ratio(
+        log_ratio,
+        found.heard.sum(axis=1) / max(len(scan.anchor), 1),
+        is_track,
+        site.targets_move,
+        ghosts,
+    )
+    if not is_open:  # among many false alarms, too, some will line up
+        log_odds -= (
+            ~is_track * (1 - m) * ghosts.cost * (1 - found.claimed).sum() / max(len(scan.z), 1)
+        )
     if (scan.anchor == 0).any():
         blind_mps = BLIND_ZONE * np.sqrt(np.fmin.reduce(scan.R[:, RATE], initial=np.inf))
         is_blind = scan.measures[:, RATE].any() & (abs(found.predicted[:, 0, RATE]) < blind_mps)
@@ -106,14 +120,22 @@ def explain(problem: Problem, start: Hypothesis) -> Explanation:
 
 
 def reflections_of(
-    problem: Problem, base: Fit, free: Floats, price: Floats, direct: Ints, target: Floats
+    problem: Problem,
+    base: Fit,
+    free: Floats,
+    price: Floats,
+    walls: Floats,
+    direct: Ints,
+    target: Floats,
 ) -> Reflections:
     """One target's, among the detections that are still `free` (D,)."""
     scan = problem.scan
     spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor))
     clutter = base.clutter / np.maximum(free, LEAST_FREE)
     receivers = base.hypothesis.state[scan.anchor]
-    return reflections(scan, clutter, price, direct, target, receivers, problem.walls)
+    return reflections(
+        scan, clutter, price, images_in(walls, target[:3]), direct, target, receivers, problem.walls
+    )
 
 
 def _mirrors(problem: Problem, found: Fit) -> Mirrors:
@@ -121,16 +143,23 @@ def _mirrors(problem: Problem, found: Fit) -> Mirrors:
     scan, count = problem.scan, len(found.log_ratio)
     gain, (log_rest, log_ratio, log_earlier) = np.ones((count, len(scan.z))), np.zeros((3, count))
     at_bs, (free, unexplained) = found.heard @ (scan.anchor == 0), np.ones((2, len(scan.z)))
+    if problem.is_open or not len(scan.z):
+        images = [np.zeros((0, 3))] * count
+        return Mirrors(
+            gain, log_rest, log_ratio, log_earlier, at_bs, 1 - unexplained, images, np.zeros((0, 4))
+        )
     direct, states = (
         np.where(found.heard > 0.5, found.detection, -1),
         target_states(found.hypothesis),
     )
+    walls, images = np.zeros((0, 4)), [np.zeros((0, 3))] * count
     price = np.zeros(len(scan.z) + 1)
     price[direct] = (CONTEST * found.log_ratio.clip(0) / (direct >= 0).sum(axis=1).clip(1))[:, None]
-    for k in np.argsort(-found.log_ratio)[: count * bool(len(scan.z) and not problem.is_open)]:
+    for k in np.argsort(-found.log_ratio):
         heard = direct[k, direct[k] >= 0]
         price[heard] = 0
-        own = reflections_of(problem, found, free, price[:-1], direct[k], states[k])
+        own = reflections_of(problem, found, free, price[:-1], walls, direct[k], states[k])
+        images[k], walls = own.images, np.vstack([walls, walls_between(states[k, :3], own.images)])
         if own.log_prior:
             gain[k] = np.exp(np.minimum(own.log_gain, 50))
             misplaced = _misplaced_gain(problem, found, k, free, gain[k])
@@ -138,12 +167,15 @@ def _mirrors(problem: Problem, found: Fit) -> Mirrors:
             log_rest[k] = own.log_prior + own.log_images + np.log(misplaced).sum()
             log_ratio[k] = log_rest[k] + np.log(gain[k, heard]).sum()
         log_earlier[k] = own.log_earlier
+        for other, places in enumerate(images):  # it stands where a surer target has an image
+            if other != k and (np.linalg.norm(places - states[k, :3], axis=1) < IMAGE_M).any():
+                log_earlier[k] += log_ratio[other]
         at_bs[k] = (found.heard[k] * unexplained[direct[k]]) @ (scan.anchor == 0)
         gain[k] *= np.maximum(unexplained, LEAST_FREE)
         unexplained *= 1 - own.explained
         free *= 1 - own.explained
         free[heard] = 0
-    return Mirrors(gain, log_rest, log_ratio, log_earlier, at_bs, 1 - unexplained)
+    return Mirrors(gain, log_rest, log_ratio, log_earlier, at_bs, 1 - unexplained, images, walls)
 
 
 def _misplaced_gain(problem: Problem, found: Fit, k: int, free: Floats, gain: Floats) -> Floats:

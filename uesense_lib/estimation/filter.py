@@ -13,7 +13,8 @@ import numpy as np
 
 from ..model.algebra import inverse
 from ..model.geometry import OFFSET, POSITION, VELOCITY
-from ..model.gps import CLAIMED, JITTER, NLOS
+from ..model.ghosts import walledness
+from ..model.gps import CLAIMED, JITTER
 from ..model.motion import UE_SPEED_MPS, drift, transition
 from ..model.scan import LINK, scan_of
 from ..model.site import Site
@@ -28,14 +29,14 @@ from .restarts import searched
 from .search import RIVAL_MARGIN, Search
 
 WORK = 1e10  # for each scan, on an `effort` meter
-DRAWS, TRIES, SLACK_M = range(500, 1500), 2, 1.5
-FIRST_DRAWS, FIRST_SCANS = range(2000, 5000), 5  # at first, all targets are new
+DRAWS, TRIES, SLACK_M = range(400, 1200), 2, 1.5
+FIRST_DRAWS, FIRST_SCANS = range(1500, 4000), 5  # at first, all targets are new
 CORRELATION_S = 0.5  # scans that are closer share their clutter, so each counts for less
 MEMORY_S, HISTORY_S = 2.0, 5.0  # of P_D and the extents; and of the sightings that place a UE
 # Log odds of existence: of a birth; the most, since a target may leave; and where a track ends.
 BIRTH, MOST, ENDED = -4.0, 10.0, -5.0
 OCCLUDED = -6.0  # the least that a scan can say: all links may lose a target at once
-REPEATED = 6.0  # and the most, for a track: a ghost that was heard once is heard again
+FIRST, REPEATED = 17.0, 6.0  # and the most: of a birth, and of a track, since ghosts persist too
 CONFIRMED = 3.0
 DOUBTED_S, BELIEVED_S = 0.375, 3.0  # between searches for a UE's place
 PLACED, FEWEST_SIGHTINGS, LEAD = 0.7, 4, 3.0
@@ -55,8 +56,9 @@ class Outcome(NamedTuple):
     log_odds: Floats  # (K,) of existence
 
 
-def _is_doubtful(hypothesis: Hypothesis) -> bool:
-    return bool((hypothesis.component[1 : anchor_count(hypothesis)] > CLAIMED + 2).mean() > 0.45)
+def _doubted(hypothesis: Hypothesis) -> int:
+    """How many UEs seem far worse than they claim."""
+    return np.count_nonzero(hypothesis.component[1 : anchor_count(hypothesis)] > CLAIMED + 2)
 
 
 class Filter:
@@ -69,6 +71,7 @@ class Filter:
         self.links, self.counts = np.zeros(0, int), np.zeros((anchors, len(PATHS), 2))
         self.has_reported = np.append(True, np.full(anchors - 1, not site.ues_move))
         self.sightings: deque[tuple[float, Sightings]] = deque()
+        self.walledness = 0.0  # walls outlast the scans that show them
         self.searched_s = np.full(anchors, -np.inf)
         self.doubted_s, self.patience_s = time_s, DOUBTED_S
 
@@ -84,6 +87,7 @@ class Filter:
         scan = scan_of(rows, time_s, self.links, self.belief.state, site.assumptions)
         counts, meter = self.counts.reshape(-1, 2), new_meter(WORK * site.assumptions.effort)
         problem = problem_of(site, scan, meter, len(self.labels), counts[self.links])
+        problem = problem._replace(walledness=self.walledness)
         prior = self.belief._replace(prior_mean=self.mean, prior_information=inverse(self.P)[0])
         self.scans += 1
         rng = np.random.default_rng(self.scans)
@@ -99,7 +103,8 @@ class Filter:
 
         born = len(found.log_odds) - len(self.labels)
         log_odds = np.append(self.log_odds, np.full(born, BIRTH))
-        gains = np.maximum(found.log_odds, OCCLUDED)
+        self.walledness = max(self.walledness, walledness(found.mirrors.explained))
+        gains = found.log_odds.clip(OCCLUDED, FIRST)
         gains[: len(self.labels)] = gains[: len(self.labels)].clip(max=REPEATED)
         log_odds = np.minimum(log_odds + weight * gains, MOST)
         outcome = Outcome(found, np.append(self.labels, self.births + np.arange(born)), log_odds)
@@ -134,6 +139,7 @@ class Filter:
             state=belief.state @ F.T, extent_past=forgetting * belief.extent_past
         )
         self.counts *= forgetting
+        self.walledness *= forgetting
         while self.sightings and self.sightings[0][0] < time_s - HISTORY_S:
             self.sightings.popleft()
 
@@ -181,7 +187,7 @@ class Filter:
         the scan is searched as a snapshot, and the past is dropped if that explains it far better."""
         site, now, anchors = self.site, found.fit.hypothesis, len(self.counts)
         if not (
-            _is_doubtful(now)
+            2 * _doubted(now) >= anchors - 1
             and len(self.labels)
             and self.time_s > self.doubted_s + self.patience_s
         ):
@@ -196,12 +202,12 @@ class Filter:
             now.state[:anchors, :OFFSET],
         )
         blank = facing(blank._replace(prior_information=inverse(P)[0]), problem.scan)
-        snapshot = problem_of(site, problem.scan, problem.meter)
+        snapshot = problem._replace(priors=site.priors(problem.scan), tracks=0)
         fresh = searched(snapshot, blank, has_walls=True, seed=self.scans)[0]
         same = explain(snapshot, reborn(site, blank, now, now.state))
         to_beat = same.log_evidence - np.minimum(same.log_odds, 0).sum() + RIVAL_MARGIN
         if (
-            _is_doubtful(fresh.fit.hypothesis)
+            _doubted(fresh.fit.hypothesis) >= _doubted(now) - 1
             or not fresh.log_odds.size
             or fresh.log_evidence < to_beat
         ):

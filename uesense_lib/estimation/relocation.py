@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.geometry import BIAS, BY_RECEIVER, RANGE, positions
+from ..model.geometry import BIAS, BY_RECEIVER, LEVEL, RANGE, positions
 from ..model.gps import BAD, NLOS
 from ..model.scan import Scan
 from ..model.site import AT_UE
@@ -28,10 +28,12 @@ class Sightings(NamedTuple):
 
     scan: Scan
     clutter: Floats  # (K, D) λ over each target's gain
+    plain_clutter: Floats  # (D,) λ
     anchors: Floats  # (1 + M, STATES)
     targets: Floats  # (K, STATES)
     variance: Floats  # (N, STATES) the anchors' and then those targets'
     extent: Floats  # (K,) squared
+    p_d: Floats  # (K,)
 
 
 class Place(NamedTuple):
@@ -54,15 +56,45 @@ def sightings_of(problem: Problem, fit: Fit, which: Ints) -> Sightings:
     return Sightings(
         problem.scan,
         fit.clutter / hypothesis.gain[which],
+        fit.clutter,
         hypothesis.state[:anchors],
         hypothesis.state[anchors + which],
         relative_variances(fit)[np.append(np.arange(anchors), anchors + which)],
         problem.priors.extents.variance[0, hypothesis.extent[which], 0],
+        np.full(len(which), AT_UE[0]),
+    )
+
+
+def with_images(problem: Problem, seen: Sightings, images: list[Floats]) -> Sightings:
+    """Each target's images (I, 3) as further sightings, of a snapshot.
+
+    The way back by a wall is the image's, and the way out is still the target's: a bias.
+    """
+    owner = np.arange(len(images)).repeat([len(each) for each in images])
+    which, anchors = np.append(np.arange(len(images)), owner), len(seen.anchors)
+    targets, is_image = seen.targets[which], np.arange(len(which)) >= len(images)
+    out_m = np.linalg.norm(targets[:, :3], axis=1)
+    targets[is_image, :3] = np.vstack(images)
+    image_m = np.linalg.norm(targets[:, :3], axis=1)
+    targets[:, BIAS + RANGE] = out_m - image_m
+    targets[:, BIAS + LEVEL] += 10 * np.log10((1 + image_m**2) / (1 + out_m**2))
+    targets[:, BIAS + LEVEL] -= is_image * problem.walls.loss_db / 2
+    return seen._replace(
+        clutter=np.vstack([seen.clutter, np.tile(seen.plain_clutter, (len(owner), 1))]),
+        targets=targets,
+        variance=seen.variance[np.append(np.arange(anchors), anchors + which)],
+        extent=seen.extent[which] + is_image * problem.walls.image_error_m**2,
+        p_d=np.where(is_image, problem.walls.p_back, seen.p_d[which]),
     )
 
 
 def best_place(
-    problem: Problem, fit: Fit, seen: list[Sightings], node: int, rng: np.random.Generator
+    problem: Problem,
+    fit: Fit,
+    seen: list[Sightings],
+    node: int,
+    rng: np.random.Generator,
+    draws: range = DRAWS,
 ) -> Place | None:
     """The first draw stays where the fit has the UE, and the second goes back to its report. The
     others let that report be bad, or good but without a direct path."""
@@ -86,11 +118,12 @@ def best_place(
     expected_m = predict(sought.kind, tuple(target), tuple(receiver))[0] * (
         1 + (sought.kind == OWN)
     )
+    expected_m += sought.ends[:, 0, BIAS + RANGE]
     off_m = np.fmax(abs(sought.z[:, RANGE] - expected_m[path]), 0)
     chance = g / sought.clutter / (1 + (off_m**2 / (4 * variances[BAD, 0])) ** 2)
     chance /= np.bincount(path, chance)[path] + 0.1
 
-    count = min(max(2 * len(path) ** 2 // len(paths), DRAWS.start), DRAWS.stop)
+    count = min(max(2 * len(path) ** 2 // len(paths), draws.start), draws.stop)
     component = np.where(rng.random(count) < NLOS_SHARE, NLOS, BAD)
     component[:2] = hypothesis.component[node], fit.gps_levels.argmax()
     seeds, needed = draw(rng, chance, count, 3), np.where(component == BAD, sum(states < BIAS), 1)
@@ -102,9 +135,9 @@ def best_place(
     weights = fit.gps_levels @ mixture.weights * (variances <= 4.1 * variance[:, None]).all(axis=2)
     variance[0] = np.minimum(variance[0], 4 * seen[-1].variance[node, states] + KNOWN_M**2)
     on = np.where(seeds < 0, -1, path[seeds])
-    draws = Draws(states, start, mean, variance, np.zeros(count), weights, on, seeds)
+    tries = Draws(states, start, mean, variance, np.zeros(count), weights, on, seeds)
 
-    found = consensus(sought, draws, mixture, node - 1, problem.meter)
+    found = consensus(sought, tries, mixture, node - 1, problem.meter)
     if not np.isfinite(log_ratio := found.log_ratio[best := found.log_ratio.argmax()]):
         return None
     _, targets, links = map(list, zip(*paths, strict=True))
@@ -127,10 +160,10 @@ def _sought(
 ) -> tuple[Sought, Floats]:
     """Each path has its own copy of its link's detections. Also gives their density g."""
     by_path, by_detection = [], []
-    for (scan, clutter, anchors, targets, variance, extent), k, link in paths:
+    for (scan, clutter, _, anchors, targets, variance, extent, p_d), k, link in paths:
         own = slice(scan.first[link], scan.first[link + 1])
         of_target = variance[len(anchors) + k], extent[k]
-        of_link = scan.kind[link], scan.age_s[link], AT_UE[0], own.stop - own.start
+        of_link = scan.kind[link], scan.age_s[link], p_d[k], own.stop - own.start
         by_path.append(((targets[k], anchors[node]), *of_target, *of_link))
         by_detection.append(
             (scan.z[own], scan.R[own], clutter[k, own], scan.clutter.shapes[own, 0])

@@ -20,14 +20,14 @@ class Start(NamedTuple):
 
 AMONG_WALLS = Start(range(1000, 6000), is_open=False)
 IN_THE_OPEN = [
-    Start(range(100, 6000)),
+    Start(range(100, 200)),
     Start(range(500, 6000), dropped=1),
     Start(range(1000, 6000), slack_m=1.5),
     Start(range(1000, 6000), dropped=2),
     Start(range(2000, 6000), slack_m=0.3),
 ]
-ROUNDS, TRIES = 5, 12
-MOST = 0.9
+ROUNDS, TRIES = 8, 12
+MOST = 0.75
 
 
 def searched(
@@ -37,32 +37,44 @@ def searched(
     starts, results, tried = list(IN_THE_OPEN), [], []
     starts.insert(0 if has_walls else 2, AMONG_WALLS)
     for number, (draws, slack_m, dropped, is_open) in enumerate(starts):
-        search = Search(problem._replace(is_open=is_open), start, (seed, number))
+        search = Search(_in_the_open(problem) if is_open else problem, start, (seed, number))
         if dropped and results:
             search.without_weakest(found, dropped)
         search.climb(ROUNDS, draws, TRIES, slack_m)
         if not problem.site.targets_move:
             search.turn()
         found = search.best
-        if is_open and not _explains_most(found):  # it must stand up to ghosts as well
+        if is_open and (has_walls or not _explains_most(found)) and not ran_out(problem.meter):
+            # It must stand up to ghosts as well.
             search = Search(problem, start, (seed, number))
             search.attempt(found.fit.hypothesis)
         results.append(search.best)
         tried += search.tried
         best = max(results, key=lambda each: each.log_evidence)
-        if _is_settled(best) or ran_out(problem.meter):
+        if _is_settled(best, has_walls) or ran_out(problem.meter):
             break
     return best, tried
+
+
+def _in_the_open(problem: Problem) -> Problem:
+    """With no multipath at all, unless some is given."""
+    scan = problem.scan
+    given = np.where(np.isnan(scan.clutter.given), [np.nan, 0], scan.clutter.given)
+    return problem._replace(
+        scan=scan._replace(clutter=scan.clutter._replace(given=given)), is_open=True
+    )
 
 
 def _explains_most(found: Explanation) -> bool:
     return found.fit.claimed.sum() >= MOST * len(found.fit.claimed)
 
 
-def _is_settled(found: Explanation) -> bool:
+def _is_settled(found: Explanation, has_walls: bool) -> bool:
     """Whether another start is pointless: nearly all fits closely, or there are plainly walls."""
     hypothesis, direct = found.fit.hypothesis, found.direct
-    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > 2 * RIVAL_MARGIN:
+    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > RIVAL_MARGIN * (
+        2 - has_walls
+    ):
         return True
     spare = np.maximum((direct >= 0).sum(axis=0) - 2, 0).sum() - len(direct)
     is_as_claimed = spare > RIVAL_MARGIN or found.fit.gps_levels.argmax() <= CLAIMED + 1

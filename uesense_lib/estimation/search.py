@@ -27,8 +27,14 @@ class Search:
 
     def attempt(self, hypothesis: Hypothesis) -> bool:
         """Fit it, less any newborn target that does not pay for itself."""
+        if ran_out(self.problem.meter):
+            return False
         found, tracks = explain(self.problem, hypothesis), self.problem.tracks
-        while len(newborn := found.log_odds[tracks:]) and newborn.min() < 0:
+        while (
+            len(newborn := found.log_odds[tracks:])
+            and newborn.min() < 0
+            and not ran_out(self.problem.meter)
+        ):
             kept = np.arange(len(found.log_odds)) != tracks + newborn.argmin()
             fewer = explain(self.problem, keeping(found.fit.hypothesis, kept))
             if fewer.log_evidence < found.log_evidence:
@@ -48,6 +54,8 @@ class Search:
         hope, has = born.log_odds + OPTIMISM, born.detection >= 0
         is_kept = self.attempt(with_births(problem, before.fit.hypothesis, born, together))
         hope[together if is_kept or len(together) == 1 else []] = -np.inf
+        if is_kept and len(together) > 2 and problem.is_open:
+            return True  # so many vouch for each other, and the next round sees to what they left
         for _ in range(tries):
             best = self.best
             shared = ((born.detection[:, None] == best.direct) & has[:, None]).sum(axis=2)
@@ -69,7 +77,7 @@ class Search:
     def move_ues(self) -> bool:
         """Give each UE that hears too few of the targets the place where it hears most."""
         base, anchor = self.best.fit, self.problem.scan.anchor
-        if not len(base.heard):
+        if not len(base.heard) or ran_out(self.problem.meter):
             return False
         seen = [sightings_of(self.problem, base, np.arange(len(base.heard)))]
         moved = Hypothesis._make(map(np.copy, base.hypothesis))

@@ -7,14 +7,15 @@ from ..model.gps import NLOS
 from ..model.scan import LINK, detections_of, scan_of
 from ..model.site import site_of
 from ..records import PATHS, Assumptions, Fix, InputError, Ranges
-from ..records.basics import Floats
+from ..records.basics import Bools, Floats, Ints
 from ..runtime.effort import new_meter, ran_out
 from ..runtime.status import working_on
 from .births import SAME_PLACE_M
 from .estimates import target_estimates, ue_estimates
-from .evidence import Explanation, Problem, explain, problem_of
+from .evidence import Explanation, Problem, problem_of
 from .fit import Hypothesis
 from .hypotheses import anchors_alone, facing, target_states
+from .relocation import best_place, sightings_of, with_images
 from .restarts import searched
 from .search import RIVAL_MARGIN
 from .warnings import CUT_SHORT, fix_warnings
@@ -23,8 +24,8 @@ MOST_ROWS = 256  # of one kind from one anchor
 WORK = 1e10  # on an `effort` meter
 
 
+BY_WALLS_DRAWS = range(1000, 1000)
 USUAL = Assumptions()
-LAST = {}
 
 
 @working_on("placing the targets")
@@ -38,12 +39,14 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
     site, scan, _, _, meter, *_ = problem
     has_walls = ranges.background is not None and len(ranges.background.anchor) > 0
     best, tried = searched(problem, start, has_walls)
-    LAST.update(best=best, start=explain(problem, start))
 
     estimates, states = target_estimates(site, best, 0.0), target_states(best.fit.hypothesis)
     offsets, weights = _rivals(best, tried)
     kept = np.flatnonzero(best.log_odds > logit(site.assumptions.report_probability))
     kept = kept[np.argsort(np.hypot(*states[kept, :2].T))]
+    if best.walledness:  # a target close behind another is more likely its bounce
+        apart_m = np.linalg.norm(states[kept, None, :2] - states[kept, :2], axis=-1)
+        kept = kept[~np.tril(apart_m < site.assumptions.target_size_m, -1).any(axis=1)]
     means = np.reshape([estimates[k].mean for k in kept], (-1, 6))
     covariances = np.reshape([estimates[k].covariance for k in kept], (-1, 6, 6))
     offsets = offsets[:, kept]
@@ -59,7 +62,9 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
         covariances=covariances[:, :2, :2] + np.einsum("h,hki,hkj->kij", weights, offsets, offsets),
         ue_trusted=trusted,
         # One detection leaves a UE anywhere on a curve, which corrects nothing.
-        ue_positions=ue_estimates(site, best, trusted | (heard >= 2)),
+        ue_positions=_by_the_walls(
+            problem, best, kept, ~trusted, ue_estimates(site, best, trusted | (heard >= 2))
+        ),
         rise_m=float(np.median(rises_m)) if len(rises_m) else 0.0,
         heights_m=means[:, 2],
         height_accuracy_m=has_own_height * np.sqrt(covariances[:, 2, 2]),
@@ -86,6 +91,21 @@ def posed(ranges: Ranges, assumptions: Assumptions) -> tuple[Problem, Hypothesis
     start = anchors_alone(site)
     scan = scan_of(rows, 0.0, links, start.state, assumptions)
     return problem_of(site, scan, new_meter(WORK * assumptions.effort)), facing(start, scan)
+
+
+def _by_the_walls(
+    problem: Problem, found: Explanation, kept: Ints, is_doubted: Bools, ues: Floats
+) -> Floats:
+    """Among walls, each image of a target is one more sighting by which to place a doubted UE."""
+    images = [found.mirrors.images[k] for k in kept]
+    if sum(map(len, images)):
+        seen = with_images(problem, sightings_of(problem, found.fit, kept), images)
+        rng, site = np.random.default_rng(0), problem.site
+        for ue in np.flatnonzero(is_doubted).tolist():
+            place = best_place(problem, found.fit, [seen], 1 + ue, rng, BY_WALLS_DRAWS)
+            if place and place.log_ratio > 0:
+                ues[ue] = site.origin[:2] + site.reports[ue, :2] + place.x[:2]
+    return ues
 
 
 def _rivals(best: Explanation, tried: list[Explanation]) -> tuple[Floats, Floats]:

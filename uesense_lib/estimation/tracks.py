@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from ..model.gps import NLOS
-from ..model.site import Site, in_3d, site_of
+from ..model.site import SAME_TIME_S, Site, in_3d, site_of
 from ..records import Assumptions, Ranges, Tracks
 from ..records.basics import Floats
 from .estimates import Estimate, target_estimates, ue_estimates
@@ -19,7 +19,6 @@ COAST_S = 0.45  # a target that is not heard is still reported for this long
 STILL_MPS, PAUSE_S = 0.5, 4.0  # or for that long, if it was slowing to a stop
 SAME_M, SAME_MPS = 1.5, 0.4  # how near a lost target's way a new track must be, to take its id
 VEHICLE_MPS, ALIKE = 3.0, 0.3  # what is faster has parts, whose velocities differ by less than that
-SAME_TIME_S = 1e-3
 
 Row = tuple[int, Estimate]
 
@@ -52,6 +51,8 @@ class TrackManager:
         """A part may repeat the reports of earlier ones."""
         if part.ue_times_s is None:
             return
+        if self.filter is None and not self.reports:
+            self.anchors = part  # its site needs some
         places = in_3d(part.ue_positions) - in_3d(part.bs_position)
         is_new = ~np.isnan(places[..., 0]) & (part.ue_times_s > self.reported_s[1:, None])
         for f, ue in np.argwhere(is_new.T).tolist():
@@ -62,7 +63,10 @@ class TrackManager:
     def hear(self, time_s: float, rows: Floats, is_whole: bool) -> list[Row]:
         """The confirmed targets at this instant. `is_whole` says that every anchor has reported."""
         for end_s, scan in [(time_s, rows)] if is_whole else self.rounds.ended_by(time_s, rows):
-            if self.filter is None and len(scan):
+            has_ues = self.anchors.ue_times_s is None or (
+                self.reports and self.reports[-1].time_s < end_s + SAME_TIME_S
+            )
+            if self.filter is None and len(scan) and has_ues:
                 self.filter = Filter(site_of(self.anchors, scan, True, self.assumptions), end_s)
             if self.filter is not None:
                 due = []
@@ -108,8 +112,10 @@ class TrackManager:
             )
             ues[is_placed] = ue_estimates(site, found, is_placed)[is_placed]
             is_trusted = is_placed & (found.fit.hypothesis.component[1 : 1 + len(ues)] <= NLOS)
-            if has_own_height.any() and self.anchors.target_height_m is not None:
-                warnings = [*warnings, other_height(site, means[has_own_height, 2])]
+            off_m = abs(means[:, 2] - site.origin[2] - site.height_m)
+            is_elsewhere = has_own_height & (off_m > 3 * np.sqrt(covariances[:, 2, 2]))
+            if is_elsewhere.any() and self.anchors.target_height_m is not None:
+                warnings = [*warnings, other_height(site, means[is_elsewhere, 2])]
         return Tracks(
             times_s=np.array([each.time_s for _, each in rows]),
             ids=np.array([number for number, _ in rows], np.int64),

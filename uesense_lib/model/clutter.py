@@ -17,7 +17,7 @@ import numpy as np
 from ..records import Assumptions
 from ..records.basics import Floats, Ints
 from ..runtime.compiling import compiled
-from .geometry import AZIMUTH, LEVEL, PERIODS, RANGE, RATE
+from .geometry import LEVEL, PERIODS, RANGE, RATE
 from .likelihood import student
 
 
@@ -31,7 +31,7 @@ class Multipath(NamedTuple):
     fertility_per_db: float  # n grows with the source's SNR, as more components are detected
 
 
-MULTIPATH = Multipath((0.05, 0.25), (0.04, 0.04), (6.0, 4.0), (4.0, 3.8), 0.045)
+MULTIPATH = Multipath((0.017, 0.37), (0.016, 0.016), (13.0, 3.5), (3.5, 3.7), 0.038)
 MOST_SOURCES = 48  # only the nearest earlier detections count
 LEAST_SPAN_M, LEAST_RATE_MPS, SNR_SCALE_DB = 50.0, 1.0, 8.0  # the widths of g
 PRIOR_COUNT, PRIOR_EXPOSURE = 0.2, 0.5  # the gamma prior of each rate

@@ -5,11 +5,14 @@ its components are alike from link to link, and those that line up by chance sta
 there is multipath, a target's log-likelihood ratio L against clutter overstates the case, and the
 rival is a *ghost*, whose own log ratio is taken to be
 
-    G = m (cost + share L + lasting [if it is a track]) + (the evidence of a negative lag),
+    G = m (cost + share L + lasting) + the evidence of a negative lag,
 
-where m rises from 0 on open ground to 1 among walls. The target's log odds are L + W - G, with W
-the evidence of its own reflections. The way out is the same for all links, so among walls, or the
-static paths of UEs that move, a target is also unlikely if the BS has no direct echo of it.
+where m rises from 0 on open ground to 1 among walls. The share applies to data over time. `lasting`
+is a track's alone: it no longer pays for its place, and neither does a ghost. That is worth less
+where detections are coarse, so it is at most the share of the L that all links would give.
+
+The target's log odds are L + W - G, with W the evidence of its own reflections. The way out is the
+same for all links, so a target is also unlikely if the BS listens and has no direct echo of it.
 """
 
 from typing import NamedTuple
@@ -25,18 +28,23 @@ class Ghosts(NamedTuple):
     lasting: float
 
 
-GHOSTS = Ghosts(8.0, 0.3, 17.0)
+GHOSTS = Ghosts(6.0, 0.3, 17.0)
 OPEN, WALLED = 0.1, 0.25  # the shares of multipath among a scan's detections, at m = 0 and m = 1
 # The most that a scan can say for a target that the BS does not hear, and for one that is so slow
 # towards the BS, within so many deviations of a rate, that it hides among the static paths.
 UNSEEN, BLIND, BLIND_ZONE = -4.0, -1.0, 10.0
 
 
-def walledness(multipath_share: float) -> float:
-    """m."""
-    return min(max(multipath_share - OPEN, 0) / (WALLED - OPEN), 1)
+def walledness(multipath: Floats) -> float:
+    """m, from each detection's probability of being a multipath component."""
+    share = float(multipath.sum()) / max(len(multipath), 1)
+    return min(max(share - OPEN, 0) / (WALLED - OPEN), 1)
 
 
-def log_ghost_ratio(log_ratio: Floats, is_track: Bools, m: float, ghosts: Ghosts) -> Floats:
-    """G, but for the negative lag."""
-    return m * (ghosts.cost + ghosts.share * np.maximum(log_ratio, 0) + ghosts.lasting * is_track)
+def log_ghost_ratio(
+    log_ratio: Floats, heard: Floats, is_track: Bools, is_timed: bool, ghosts: Ghosts
+) -> Floats:
+    """G / m, but for the negative lag. `heard` is the share of the links that hear the target."""
+    persistence = ghosts.share * np.maximum(log_ratio, 0) * is_timed
+    lasting = np.minimum(ghosts.lasting, persistence / np.maximum(heard, 0.1) ** 2)
+    return ghosts.cost + persistence + is_track * lasting

@@ -15,7 +15,6 @@ UE_SPEED_MPS = (
 )  # per axis, before its second report: of a UE on the ground, or in the air
 # In √s: the share by which a moving UE's GPS error changes, and a range's bias; and any level in dB.
 GPS_DRIFT, BIAS_DRIFT, LEVEL_DRIFT_DB = 0.03, 0.7, 1.0
-STILL = 4.0
 POSITIONS, VELOCITIES = np.arange(3) + POSITION, np.arange(3) + VELOCITY
 
 
@@ -40,9 +39,10 @@ def transition(states: Floats, step_s: float, assumptions: Assumptions) -> tuple
 def drift(site: Site, component: Ints, step_s: float) -> Floats:
     """Q (N, STATES, STATES) of the random walks, for nodes with these mixture components."""
     variance, ues = np.zeros((len(component), STATES)), np.arange(len(site.reports))
+    # A UE that stands drifts a little too, so that an early, poor linearisation is forgotten.
     gps = site.ues.variance[ues, component[1 + ues], :3]
     variance[1 + ues, OFFSET : OFFSET + 3] = GPS_DRIFT**2 * (
-        gps if site.ues_move else STILL * site.claimed_m[:, None] ** 2
+        gps if site.ues_move else (2 * site.claimed_m[:, None]) ** 2
     )
     variance[1 + ues, BIAS + RANGE] = (BIAS_DRIFT * site.bias_m) ** 2
     variance[:, BIAS + LEVEL] = LEVEL_DRIFT_DB**2

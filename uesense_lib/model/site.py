@@ -12,9 +12,10 @@ from ..records.basics import Bools, Floats, Ints
 from .geometry import BIAS, LEVEL, RANGE, VELOCITY
 from .gps import ue_prior
 from .mixtures import Mixture
-from .scan import DEVIATIONS, Scan
+from .scan import DEVIATIONS, TIME, Scan
 from .targets import extent_prior, target_prior
 
+SAME_TIME_S = 1e-3  # a report that is later than a scan by less is of that scan
 FLYING_M = 5.0  # a UE this far above the ground, or the BS, is in the air
 MAST_M = 15.0  # the ground is no further under a BS whose UEs all fly
 LEAST_SPREAD_M, SPREAD_DOF = 10.0, 3
@@ -100,11 +101,14 @@ class Site:
 
 def site_of(table: Ranges, rows: Floats, targets_move: bool, assumptions: Assumptions) -> Site:
     """From a table's anchors, and the rows of its first scan."""
-    reports = table.ue_positions
-    if table.ue_times_s is not None:  # a UE that has not reported yet is put at the BS
-        reports = np.concatenate([reports, np.tile(table.bs_position, (len(reports), 1, 1))], 1)
-        reports = reports[np.arange(len(reports)), np.isnan(reports[..., 0]).argmin(axis=1)]
-    origin, reports = in_3d(table.bs_position), in_3d(reports)
+    origin, reports = in_3d(table.bs_position), in_3d(table.ue_positions)
+    if table.ue_times_s is not None:
+        is_due = ~np.isnan(reports[..., 0]) & (table.ue_times_s < rows[:, TIME].max() + SAME_TIME_S)
+        ues = np.flatnonzero(is_due.any(axis=1))
+        first = reports[ues, is_due[ues].argmax(axis=1)]
+        # A UE that is yet to report is taken to be like the rest.
+        reports = np.tile(np.median(first, axis=0), (len(reports), 1))
+        reports[ues] = first
     height_m = np.median(reports[:, 2]) if table.target_height_m is None else table.target_height_m
     claimed_m = assumptions.gps_error_m if table.ue_accuracy_m is None else table.ue_accuracy_m
     return Site(

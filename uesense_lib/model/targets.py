@@ -1,5 +1,7 @@
 """What a target may be: its height, speed, radar cross section and extent."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..records import Assumptions
@@ -20,6 +22,7 @@ FINEST_M, EXTENTS, UNLIKE_THE_REST = 0.01, 9, 0.1
 LARGER = {True: 0.4, False: 0.8}  # the odds of each doubling, by whether accuracies are stated
 
 
+@lru_cache(maxsize=8)
 def target_prior(
     height_m: float, is_given: bool, floor_m: float, assumptions: Assumptions
 ) -> Mixture:
@@ -28,6 +31,8 @@ def target_prior(
     fast_mps = max(slow_mps, assumptions.top_speed_mps / 4)
     share = OWN_SHARE[is_given]
     weights = np.append((1 - share) * LEVEL_WEIGHTS, share * OWN_WEIGHTS)
+    if height_m > floor_m + NEAR_M:  # no ground holds a target at that height
+        weights = (weights + (np.arange(len(weights)) == 2)) / 2
     near_m = max(height_m, floor_m + NEAR_M)
     mean = np.tile([height_m, 0, 0, 0, assumptions.target_rcs_dbsm], (len(weights), 1))
     mean[HAS_OWN_HEIGHT, 0] = near_m, *(floor_m + ALOFT_M)
@@ -39,6 +44,7 @@ def target_prior(
     return Mixture(states, mean, deviation[None] ** 2, weights[None], np.ones(1))
 
 
+@lru_cache(maxsize=8)
 def extent_prior(is_stated: bool, assumptions: Assumptions) -> Mixture:
     """By how much a target's ranges err beyond their stated accuracy, on a grid that doubles.
 

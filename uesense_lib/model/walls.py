@@ -37,7 +37,11 @@ class Walls(NamedTuple):
     lag_m: float  # their mean lag
 
 
-WALLS = Walls(0.7, 0.65, 0.3, 0.04, 0.15, 6.0, 5.0, 0.3, 3.0, 10.0)
+WALLS = Walls(0.7, 0.65, 0.13, 0.015, 0.15, 12.0, 5.9, 0.66, 3.0, 10.0)
+FLOOR, CEILING = 0.35, 0.05  # the probabilities that a mirror is one of those, and no wall
+PLACE_M = 0.3  # how closely the links place an image
+LIT, KNOWN_M = 0.7, 0.3  # that a known wall lights another target, and how well it places the image
+HOPE = 2.0  # a lag that is this short of even log odds may still be made good by its image
 PROPOSING_LINKS, GATE = 4, 6.0
 LAG, LAG_RATE, P_D, VARIANCE = range(4)  # the columns of a pattern: one component on each link
 
@@ -50,6 +54,7 @@ class Reflections(NamedTuple):
     log_images: float  # the evidence of the target's images
     explained: Floats  # (D,) the probability that a detection is one of these components
     log_earlier: float  # the evidence of the best negative lag
+    images: Floats  # (I, 3)
 
 
 @compiled(inline="always")
@@ -138,7 +143,14 @@ def _explain(
 
 @compiled
 def _shared_lag(
-    scan: Scan, over: Floats, sources: Ints, lag: Floats, walls: Walls, out: Floats, sums: Floats
+    scan: Scan,
+    over: Floats,
+    sources: Ints,
+    known_m: Floats,
+    lag: Floats,
+    walls: Walls,
+    out: Floats,
+    sums: Floats,
 ) -> tuple[float, float]:
     """The log ratio of a lag and its rate, and their log prior. They move to the votes' mean."""
     for link in range(len(out)):
@@ -148,6 +160,8 @@ def _shared_lag(
         return -math.inf, 0.0
     lag[RANGE] = sums[1, RANGE] / sums[0, RANGE]
     prior = walls.count * 2 * walls.lag_m**2 / (walls.lag_m + abs(lag[RANGE])) ** 3
+    for lag_m in known_m:
+        prior += LIT * compiled_student(lag[RANGE] - lag_m, KNOWN_M**2)
     prior *= math.sqrt(math.tau / sums[0, RANGE])
     if sums[0, RATE] > 0:
         lag[RATE], variance = sums[1, RATE] / sums[0, RATE], walls.rate_mps**2
@@ -193,36 +207,44 @@ def _by_image(
 
 
 @compiled
-def _images(
+def _image_places(
     scan: Scan, sources: Ints, target: Floats, anchors: Floats, lag_m: float
-) -> list[tuple[float, float, float, float]]:
-    """Where the image may be, with a log prior: above or below the target, or level with it.
+) -> Floats:
+    """(I, 4): where the image may be, and its prior probability.
 
-    A level one lies on a circle round the BS, and each detection gives a circle round its receiver.
+    It is below or above the target, or level with it and on a circle round the BS. Each detection
+    then gives another circle, round its receiver.
     """
     x, y, height = target[0], target[1], target[2]
     square = (math.sqrt(x * x + y * y + height * height) + lag_m) ** 2
-    upright = math.sqrt(square - x * x - y * y)
-    places, radius = [(x, y, -upright, -1.0), (x, y, upright, -3.0)], math.sqrt(square - height**2)
+    upright, radius = math.sqrt(square - x * x - y * y), math.sqrt(square - height**2)
+    places = [(x, y, -upright, FLOOR), (x, y, upright, CEILING)]
     for source in sources[:PROPOSING_LINKS]:
-        link = scan.link[source]
-        receiver = anchors[link]
+        receiver = anchors[scan.link[source]]
         ux, uy, uz = receiver[0] + receiver[6], receiver[1] + receiver[7], receiver[2] + receiver[8]
         apart, back_m = math.hypot(ux, uy) + 1e-9, leg(receiver, target, 0.0)[0]
-        for d in range(source + 1, scan.first[link + 1]):
+        for d in range(source + 1, scan.first[scan.link[source] + 1]):
             reach = (back_m + scan.z[d, RANGE] - scan.z[source, RANGE]) ** 2 - (height - uz) ** 2
             cosine = (radius**2 + apart**2 - reach) / (2 * radius * apart)
             for side in range(-1, 2 if abs(cosine) < 1 else -1, 2):
-                angle = math.atan2(uy, ux) + side * math.acos(cosine)
-                places.append(
-                    (
-                        radius * math.cos(angle),
-                        radius * math.sin(angle),
-                        height,
-                        math.log(0.3 / (math.tau * radius)),
-                    )
+                angle, prior = (
+                    math.atan2(uy, ux) + side * math.acos(cosine),
+                    PLACE_M / (math.tau * radius),
                 )
-    return places
+                places.append((radius * math.cos(angle), radius * math.sin(angle), height, prior))
+    return np.array(places)
+
+
+@compiled
+def _near_known(place: Floats, known: Floats) -> float:
+    """The prior probability of an image there, from those that the known walls would make."""
+    prior = 0.0
+    for other in known:
+        square = (
+            (place[0] - other[0]) ** 2 + (place[1] - other[1]) ** 2 + (place[2] - other[2]) ** 2
+        )
+        prior += LIT * PLACE_M * compiled_student(0.0, KNOWN_M**2, square)
+    return prior
 
 
 @compiled
@@ -230,6 +252,7 @@ def reflections(
     scan: Scan,
     clutter: Floats,
     price: Floats,
+    known: Floats,
     direct: Ints,
     target: Floats,
     anchors: Floats,
@@ -237,18 +260,14 @@ def reflections(
 ) -> Reflections:
     """For a target whose detections are `direct` (L,), among clutter of that intensity (D,).
 
-    `anchors` (L, STATES) are the links' receivers. Each detection on a few links proposes its lag,
-    and all links vote. The lags that are likelier than not are taken in turn, each with its best
-    image, and each without the detections that those before it explained. A lag must also be worth
-    the `price` (D,), in log odds, of the detections that it takes from other targets.
+    `anchors` (L, STATES) are the links' receivers, and `known` (W, 3) the target's images in the
+    walls that are already known. Each detection on a few links proposes its lag, and all links
+    vote. The best lags are taken in turn, each with its best image, and each without the detections
+    that those before it explained. A wall must be likelier than not, and worth the `price` (D,), in
+    log odds, of the detections that it takes from other targets.
     """
     z, first, links = scan.z, scan.first, len(direct)
-    out, back, both, sums = (
-        np.zeros((links, 4)),
-        np.zeros((links, 4)),
-        np.zeros((links, 4)),
-        np.zeros((3, 2)),
-    )
+    out, back, both = np.zeros((links, 4)), np.zeros((links, 4)), np.zeros((links, 4))
     over, sources, count = np.empty((len(z), LEVEL + 2)), np.empty(links, np.int64), 0
     for d in range(len(z)):  # the product of the first three columns is 1 / λ
         for q in range(LEVEL + 1):
@@ -260,43 +279,60 @@ def reflections(
         out[link, P_D], out[link, VARIANCE] = walls.p_out * is_lit, walls.error_m**2
         sources[count] = direct[link]
         count += is_lit and direct[link] >= 0
-    sources = sources[:count]
+    sources, sums, known_m = sources[:count], np.zeros((3, 2)), np.empty(len(known))
+    for w in range(len(known)):
+        known_m[w] = math.sqrt((known[w] ** 2).sum()) - math.sqrt((target[:3] ** 2).sum())
 
     lags, scores, count = np.empty((len(z) + 1, 2)), np.empty(len(z) + 1), 0
     for source in sources[:PROPOSING_LINKS]:
         for d in range(first[scan.link[source]], first[scan.link[source] + 1]):
-            lags[count, RANGE], lags[count, RATE] = (
-                z[d, RANGE] - z[source, RANGE],
-                z[d, RATE] - z[source, RATE],
+            for q in range(2):
+                lags[count, q] = z[d, q] - z[source, q]
+            log_ratio, log_prior = _shared_lag(
+                scan, over, sources, known_m, lags[count], walls, out, sums
             )
-            log_ratio, log_prior = _shared_lag(scan, over, sources, lags[count], walls, out, sums)
             scores[count] = log_ratio + log_prior
-            count += scores[count] > -2
+            count += scores[count] > -HOPE
 
     log_gain, explained, unused = np.zeros(len(z)), np.zeros(len(z)), np.zeros(len(z))
     log_priors = log_images = log_earlier = 0.0
+    images, found = np.empty((count, 3)), 0
     for _ in range(count):
         best = scores[:count].argmax()
         lag, scores[best] = lags[best], -math.inf
-        log_ratio, log_prior = _shared_lag(scan, over, sources, lag, walls, out, sums)
+        log_ratio, log_prior = _shared_lag(scan, over, sources, known_m, lag, walls, out, sums)
         if lag[RANGE] < 0:
             log_earlier = max(log_earlier, log_ratio + log_prior)
-        if lag[RANGE] <= 0 or log_ratio + log_prior < sums[2, 0]:
+        worth, most = log_ratio + log_prior - sums[2, 0], 0.0
+        if lag[RANGE] <= 0 or worth < -HOPE:
             continue
-        log_priors += log_prior
-        _explain(scan, over, direct, out, walls, explained, log_gain)
-        most, chosen = 0.0, np.zeros(3)
-        for x, y, height, log_prior in _images(scan, sources, target, anchors, out[0, LAG]):
-            place = np.array([x, y, height])
+        for place in _image_places(scan, sources, target, anchors, out[0, LAG]):
             _by_image(target, place, anchors, out, walls, back, both)
-            evidence = log_prior + _vote(scan, over, sources, back, walls, sums)
-            if evidence > log_prior + sums[2, 0] and math.isfinite(evidence):
-                evidence += _vote(scan, over, sources, both, walls, sums)
+            log_back = _vote(scan, over, sources, back, walls, sums)
+            if log_back > sums[2, 0] and math.isfinite(log_back):
+                log_both = _vote(scan, over, sources, both, walls, sums)
+                evidence = math.log(place[3] + _near_known(place, known)) + log_back + log_both
                 if evidence > most:
-                    most, chosen = evidence, place
+                    most, images[found] = evidence, place[:3]
+        if worth + most < 0:
+            continue
+        log_priors, log_images = log_priors + log_prior, log_images + most
+        _explain(scan, over, direct, out, walls, explained, log_gain)
         if most > 0:
-            log_images += most
-            _by_image(target, chosen, anchors, out, walls, back, both)
+            _by_image(target, images[found], anchors, out, walls, back, both)
             _explain(scan, over, direct, back, walls, explained, unused)
             _explain(scan, over, direct, both, walls, explained, unused)
-    return Reflections(log_gain, log_priors, log_images, explained, log_earlier)
+            found += 1
+    return Reflections(log_gain, log_priors, log_images, explained, log_earlier, images[:found])
+
+
+def walls_between(place: Floats, images: Floats) -> Floats:
+    """(W, 4): the planes n·x = c that are halfway from a place to each of its images."""
+    normals = (images - place) / np.linalg.norm(images - place, axis=1, keepdims=True)
+    return np.column_stack([normals, (normals * (images + place)).sum(axis=1) / 2])
+
+
+def images_in(planes: Floats, place: Floats) -> Floats:
+    """(W, 3): a place's images in the planes that it is in front of."""
+    depths = planes[:, 3] - planes[:, :3] @ place
+    return (place + 2 * depths[:, None] * planes[:, :3])[depths > 0]
