@@ -124,7 +124,7 @@ def fit_walls(scans):
     best, most = walls.WALLS, log_evidence(walls.WALLS)
     for factor in (1.3, 1.1):
         for name in (
-            name for name in best._fields if name not in ("count", "lag_m", "image_error_m")
+            name for name in best._fields if name not in ("mirrors", "lag_m", "image_error_m")
         ):
             for step in (factor, 1 / factor):
                 while True:

@@ -68,13 +68,13 @@ def test_the_fit_of_a_clean_scene_is_scipys_least_squares(path, seed):
     x = np.c_[targets + 0.3, np.full(4, -BS_HEIGHT_M), np.zeros(4)]
     start = with_targets(alone, site.target_states, x, *np.zeros((2, 4), int), y, w)
     # The reference has no UE's height among its unknowns.
-    heights = start.index[1:9, OFFSET + 2]
+    heights = start.column[1:9, OFFSET + 2]
     start.prior_information[heights, heights] = 1e12
     found = fit(scan, priors, start, problem.meter)
 
     np.testing.assert_array_equal(scan.z[found.detection, RANGE], y[..., RANGE])
     assert found.heard.min() > 0.9
-    index = found.hypothesis.index
+    index = found.hypothesis.column
     places = positions(found.hypothesis.state)[[*range(9, 13), *range(1, 9)], :2]
     variances = found.covariance.diagonal()[np.r_[index[9:, :2], index[1:9, OFFSET : OFFSET + 2]]]
     # Student's t weighs each detection by its residual, so equal weights agree only roughly.

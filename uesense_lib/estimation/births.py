@@ -1,4 +1,4 @@
-"""Candidates for new targets: two detections place one at the assumed height, and three in the air."""
+"""Candidates for new targets: two detections place one at the assumed height, three in the air."""
 
 import math
 from typing import NamedTuple
@@ -59,7 +59,7 @@ def births(
         transmitter=hypothesis.state[0],
         ends=ends,
         variance=relative_variances(base.fit)[scan.anchor],
-        extent=slack_m**2 * (scan.anchor > 0),
+        extent=np.where(scan.anchor > 0, slack_m**2, 0.0),
         kind=scan.kind,
         age_s=scan.age_s,
         p_d=base.fit.detection_probability,
@@ -85,13 +85,21 @@ def births(
         own = reflections_of(problem, base.fit, free, 0 * free, base.mirrors.walls, direct, state)
         later = own.log_gain[direct[direct >= 0]].sum() + own.log_prior + own.log_images
         ghost = base.walledness * log_ghost_ratio(
-            log_odds[b], np.mean(direct >= 0), np.False_, site.targets_move, problem.ghosts
+            log_odds[b], np.mean(direct >= 0), np.zeros((), bool), site.targets_move, problem.ghosts
         )
         log_odds[b] += UNFITTED * (later - ghost) - own.log_earlier
         explained[row] = own.explained
     order = np.argsort(-log_odds[kept])
-    parts = log_odds, found.x, found.component, extent, found.detection, found.w
-    return Births(*(part[kept[order]] for part in parts), explained[order])  # type: ignore[call-arg]
+    best = kept[order]
+    return Births(
+        log_odds[best],
+        found.x[best],
+        found.component[best],
+        extent[best],
+        found.detection[best],
+        found.w[best],
+        explained[order],
+    )
 
 
 def with_births(problem: Problem, old: Hypothesis, born: Births, which: list[int]) -> Hypothesis:

@@ -15,11 +15,10 @@ from .hypotheses import anchor_count
 
 # A circle leaves its tangent by r θ² / 2. At the ends of a 95% ellipse, that is 3 r var(θ).
 BEND = 3.0
-WIDENING, MERGED_M, MERGED_SHARE = (
-    1.5,
-    0.03,
-    0.25,
-)  # for what multipath adds; see `target_estimates`
+# For errors that links or scans share: a factor, and a floor. A snapshot's floor is for merged
+# echoes, with a share of the ranges' accuracy. A track's is a share of the UEs' GPS error, at which
+# its first scans were linearised.
+WIDENING, MERGED_M, MERGED_SHARE, LINEARISED = 1.4, 0.03, 0.2, 0.1
 
 
 class Estimate(NamedTuple):
@@ -36,32 +35,33 @@ def target_estimates(site: Site, found: Explanation, time_s: float) -> list[Esti
 
     The fit gave each good UE one component of GPS error; here each gets its posterior mean
     variance. Echoes that merge with their reflections err alike on all links and in successive
-    scans, so no averaging removes that error, and it is added.
+    scans, so no averaging removes that error, and the covariance is widened for it.
     """
     fit, hypothesis = found.fit, found.fit.hypothesis
-    anchors, index = anchor_count(hypothesis), hypothesis.index
+    anchors, column = anchor_count(hypothesis), hypothesis.column
     good = np.flatnonzero(hypothesis.component[1:anchors] < NLOS)
     variances, shares = site.ues.variance[good, :NLOS, 0], fit.ue_components[good, :NLOS] + 1e-300
     used = variances[np.arange(len(good)), hypothesis.component[1 + good]]
     change = shares.sum(axis=1) / (shares * variances).sum(axis=1) - 1 / used
     A, offsets = (
         fit.information + np.diag(fit.mixture_information),
-        index[1 + good, OFFSET : OFFSET + 2],
+        column[1 + good, OFFSET : OFFSET + 2],
     )
     A[offsets, offsets] += change[:, None]
-    P = np.pad(inverse(A)[0], (0, 1))  # a known state has the index -1
+    P = np.pad(inverse(A)[0], (0, 1))  # a known state has the column -1
 
-    merged_m = found.walledness * (MERGED_M + MERGED_SHARE * site.accuracy_m)
+    floor_m = found.walledness * (MERGED_M + MERGED_SHARE * site.accuracy_m)
+    floor_m = LINEARISED * np.median(site.claimed_m) if site.targets_move else floor_m
     estimates = []
-    for node in range(anchors, len(index)):
-        mean, covariance = hypothesis.state[node, :OFFSET], P[np.ix_(*[index[node, :OFFSET]] * 2)]
-        covariance *= 1 + (WIDENING - 1) * found.walledness
+    for node in range(anchors, len(column)):
+        mean, covariance = hypothesis.state[node, :OFFSET], P[np.ix_(*[column[node, :OFFSET]] * 2)]
+        covariance *= 1 + (WIDENING - 1) * max(found.walledness, site.targets_move)
         radial = mean[:2] / (range_m := np.hypot(*mean[:2]) + 1e-9)
         across = covariance[:2, :2].trace() - radial @ covariance[:2, :2] @ radial
         covariance[:2, :2] += min(BEND * across / range_m, across**0.5) ** 2 * np.outer(
             radial, radial
         )
-        covariance[[0, 1, 2], [0, 1, 2]] += merged_m**2
+        covariance[[0, 1, 2], [0, 1, 2]] += floor_m**2
         mean = mean + np.append(site.origin, np.zeros(3))
         if not (has_own_height := HAS_OWN_HEIGHT[hypothesis.component[node]]):
             mean[[2, 5]] = site.origin[2] + site.height_m, 0

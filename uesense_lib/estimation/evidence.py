@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.geometry import RANGE, RATE
-from ..model.ghosts import BLIND, BLIND_ZONE, GHOSTS, UNSEEN, Ghosts, log_ghost_ratio, walledness
+from ..model.ghosts import (
+    BLIND,
+    BLIND_ZONE,
+    GHOSTS,
+    ROOFS_M,
+    UNSEEN,
+    Ghosts,
+    log_ghost_ratio,
+    walledness,
+)
 from ..model.likelihood import student
 from ..model.scan import Scan
 from ..model.site import Priors, Site
@@ -77,7 +86,7 @@ class Explanation(NamedTuple):
 
 def explain(problem: Problem, start: Hypothesis) -> Explanation:
     """Fit a hypothesis, find its targets' reflections, and fit it again with those."""
-    site, scan, priors, tracks, meter, _, ghosts, is_open, least_m = problem
+    site, scan, priors, tracks, meter, *_ = problem
     found = fit(scan, priors, start, meter)
     mirrors = _mirrors(problem, found)
     clutter = found.clutter
@@ -95,28 +104,32 @@ def explain(problem: Problem, start: Hypothesis) -> Explanation:
 
     strays = found.clutter_rates[scan.link] * scan.clutter.shapes[:, 0] / found.clutter
     multipath = np.maximum((1 - found.claimed) * (1 - strays), mirrors.explained)
-    m = 0.0 if is_open else max(least_m, walledness(multipath))
-    log_odds = log_ratio + mirrors.log_ratio - mirrors.log_earlier
-    log_odds -= m * log_ghost_ratio(
-        log_ratio,
-        found.heard.sum(axis=1) / max(len(scan.anchor), 1),
-        is_track,
-        site.targets_move,
-        ghosts,
-    )
-    if not is_open:  # among many false alarms, too, some will line up
-        log_odds -= (
-            ~is_track * (1 - m) * ghosts.cost * (1 - found.claimed).sum() / max(len(scan.z), 1)
-        )
+    m = 0.0 if problem.is_open else max(problem.walledness, walledness(multipath))
+    log_odds = _against_ghosts(problem, found, mirrors, log_ratio, m)
+    log_evidence = found.log_evidence + (log_prior + log_odds - log_ratio - mirrors.log_ratio).sum()
+    log_evidence += mirrors.explained @ np.log(clutter / found.clutter)  # the gains' own λ
+    log_evidence = log_evidence if math.isfinite(log_evidence) else -math.inf
+    return Explanation(found, mirrors, log_evidence, log_ratio, log_odds, m)
+
+
+def _against_ghosts(
+    problem: Problem, found: Fit, mirrors: Mirrors, log_ratio: Floats, m: float
+) -> Floats:
+    """(K,): L + W - G, as in `model.ghosts`."""
+    site, scan, ghosts = problem.site, problem.scan, problem.ghosts
+    is_track = np.arange(len(log_ratio)) < problem.tracks
+    is_low = target_states(found.hypothesis)[:, 2] < site.floor_m + ROOFS_M
+    heard = found.heard.sum(axis=1) / max(len(scan.anchor), 1)
+    ghost = m * log_ghost_ratio(log_ratio, heard, is_track & is_low, site.targets_move, ghosts)
+    if not problem.is_open:  # among many false alarms, too, some will line up
+        ghost += ~is_track * (1 - m) * ghosts.cost * (1 - found.claimed).sum() / max(len(scan.z), 1)
+    log_odds = log_ratio + mirrors.log_ratio - ghost - mirrors.log_earlier
     if (scan.anchor == 0).any():
         blind_mps = BLIND_ZONE * np.sqrt(np.fmin.reduce(scan.R[:, RATE], initial=np.inf))
         is_blind = scan.measures[:, RATE].any() & (abs(found.predicted[:, 0, RATE]) < blind_mps)
         unseen = (mirrors.at_bs < 0.5) * max(m, site.targets_move)
         log_odds -= unseen * np.maximum(log_odds - np.where(is_blind, BLIND, UNSEEN), 0)
-    log_evidence = found.log_evidence + (log_prior + log_odds - log_ratio - mirrors.log_ratio).sum()
-    log_evidence += mirrors.explained @ np.log(clutter / found.clutter)  # the gains' own λ
-    log_evidence = log_evidence if math.isfinite(log_evidence) else -math.inf
-    return Explanation(found, mirrors, log_evidence, log_ratio, log_odds, m)
+    return log_odds
 
 
 def reflections_of(
@@ -130,7 +143,8 @@ def reflections_of(
 ) -> Reflections:
     """One target's, among the detections that are still `free` (D,)."""
     scan = problem.scan
-    spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor))
+    if not spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor)):
+        direct = np.full(len(direct), -1)  # out of effort: with no source, nothing is sought
     clutter = base.clutter / np.maximum(free, LEAST_FREE)
     receivers = base.hypothesis.state[scan.anchor]
     return reflections(

@@ -37,7 +37,7 @@ MEMORY_S, HISTORY_S = 2.0, 5.0  # of P_D and the extents; and of the sightings t
 BIRTH, MOST, ENDED = -4.0, 10.0, -5.0
 OCCLUDED = -6.0  # the least that a scan can say: all links may lose a target at once
 FIRST, REPEATED = 17.0, 6.0  # and the most: of a birth, and of a track, since ghosts persist too
-CONFIRMED = 3.0
+CONFIRMED, SURE = 3.0, 0.9
 DOUBTED_S, BELIEVED_S = 0.375, 3.0  # between searches for a UE's place
 PLACED, FEWEST_SIGHTINGS, LEAD = 0.7, 4, 3.0
 
@@ -58,7 +58,7 @@ class Outcome(NamedTuple):
 
 def _doubted(hypothesis: Hypothesis) -> int:
     """How many UEs seem far worse than they claim."""
-    return np.count_nonzero(hypothesis.component[1 : anchor_count(hypothesis)] > CLAIMED + 2)
+    return int((hypothesis.component[1 : anchor_count(hypothesis)] > CLAIMED + 2).sum())
 
 
 class Filter:
@@ -127,7 +127,7 @@ class Filter:
         belief, step_s, self.time_s = self.belief, time_s - self.time_s, time_s
         F, Q = transition(belief.state, step_s, self.site.assumptions)
         Q += drift(self.site, belief.component, step_s)
-        node, s = np.nonzero(belief.index >= 0)
+        node, s = np.nonzero(belief.column >= 0)
         is_same = node[:, None] == node
         A = is_same * F[s[:, None], s]
         self.mean, self.P = (
@@ -149,7 +149,7 @@ class Filter:
         R = (JITTER * self.site.claimed_m[node - 1]) ** 2
         R += self.site.assumptions.agility_mps**2 * abs(age_s) ** 3 / 3
         for axis, place in enumerate(report.place):
-            p, v = self.belief.index[node, [POSITION + axis, VELOCITY + axis]]
+            p, v = self.belief.column[node, [POSITION + axis, VELOCITY + axis]]
             if p < 0:
                 state[node, axis] = place
                 continue
@@ -172,7 +172,7 @@ class Filter:
     def _keep(self, outcome: Outcome, weight: float) -> None:
         fit, lives = outcome.explanation.fit, outcome.log_odds > ENDED
         hypothesis, P = fit.hypothesis, inverse(fit.information)[0]
-        mean = hypothesis.state[hypothesis.index >= 0] + P @ fit.information_vector
+        mean = hypothesis.state[hypothesis.column >= 0] + P @ fit.information_vector
         extent_past = hypothesis.extent_past + weight * fit.extent_likelihood
         posterior = Hypothesis._make(map(np.copy, hypothesis))._replace(
             prior_mean=mean, prior_information=fit.information, extent_past=extent_past
@@ -183,8 +183,11 @@ class Filter:
         self.labels, self.log_odds = outcome.labels[lives], outcome.log_odds[lives]
 
     def _afresh(self, problem: Problem, found: Explanation) -> Explanation | None:
-        """Wrong targets can move the UEs until they fit. So if most UEs seem worse than they claim,
-        the scan is searched as a snapshot, and the past is dropped if that explains it far better."""
+        """Search the scan as a snapshot, and drop the past if that doubts fewer UEs and explains
+        it far better, or as well with reports that are as good as they claim.
+
+        Wrong targets can move the UEs until they fit, so this is tried when half seem to be bad.
+        """
         site, now, anchors = self.site, found.fit.hypothesis, len(self.counts)
         if not (
             2 * _doubted(now) >= anchors - 1
@@ -194,7 +197,7 @@ class Filter:
             return None
         self.doubted_s, self.patience_s = self.time_s, min(1.3 * self.patience_s, HISTORY_S)
         blank = anchors_alone(site)
-        P, routes = inverse(blank.prior_information)[0], blank.index[:, :OFFSET]
+        P, routes = inverse(blank.prior_information)[0], blank.column[:, :OFFSET]
         routes = routes[routes >= 0]
         P[np.ix_(routes, routes)] = self.P[np.ix_(routes, routes)]
         blank.prior_mean[routes], blank.state[:, :OFFSET] = (
@@ -205,12 +208,10 @@ class Filter:
         snapshot = problem._replace(priors=site.priors(problem.scan), tracks=0)
         fresh = searched(snapshot, blank, has_walls=True, seed=self.scans)[0]
         same = explain(snapshot, reborn(site, blank, now, now.state))
-        to_beat = same.log_evidence - np.minimum(same.log_odds, 0).sum() + RIVAL_MARGIN
-        if (
-            _doubted(fresh.fit.hypothesis) >= _doubted(now) - 1
-            or not fresh.log_odds.size
-            or fresh.log_evidence < to_beat
-        ):
+        lead = fresh.log_evidence - same.log_evidence + np.minimum(same.log_odds, 0).sum()
+        is_as_claimed = fresh.fit.gps_levels[: CLAIMED + 2].sum() > SURE
+        is_plainer = fresh.log_odds.size and _doubted(fresh.fit.hypothesis) < _doubted(now) - 1
+        if not (is_plainer and lead > (-1 if is_as_claimed else RIVAL_MARGIN)):
             return None
         self.labels, self.log_odds, self.counts[:] = self.labels[:0], self.log_odds[:0], 0
         self.sightings.clear()
@@ -231,4 +232,4 @@ class Filter:
             self.belief.state[node, place.states] = place.x
             self.belief.component[node], self.counts[node] = place.component, 0
             # The sightings that placed it were taken as independent, so it has half the weight.
-            self._restart(self.belief.index[node, place.states], place.x, 2 * place.covariance)
+            self._restart(self.belief.column[node, place.states], place.x, 2 * place.covariance)

@@ -34,7 +34,7 @@ class Hypothesis(NamedTuple):
     """N nodes, the anchors first and then K targets, and how they explain a scan of L links."""
 
     state: Floats  # (N, STATES) the estimate
-    index: Ints  # (N, STATES) each state's place among the n unknowns, or -1 if it is known
+    column: Ints  # (N, STATES) each state's among the n unknowns, or -1 if it is known
     prior_mean: Floats  # (n,) what earlier scans say; next to nothing if there were none
     prior_information: Floats  # (n, n)
     component: Ints  # (N,) of each node's mixture prior
@@ -76,7 +76,7 @@ class _Linear(NamedTuple):
 
 
 @compiled
-def _linearise(scan: Scan, state: Floats, index: Ints, targets: int, linear: _Linear) -> None:
+def _linearise(scan: Scan, state: Floats, column: Ints, targets: int, linear: _Linear) -> None:
     h, J, columns, width, spread = linear
     H, links = np.zeros((2, Q, STATES)), len(scan.anchor)
     for p in range(targets * links):
@@ -86,8 +86,8 @@ def _linearise(scan: Scan, state: Floats, index: Ints, targets: int, linear: _Li
         width[p] = 0
         for side, node in enumerate((target, anchor)):
             for s in range(STATES):
-                if index[node, s] >= 0:
-                    columns[p, width[p]] = index[node, s]
+                if column[node, s] >= 0:
+                    columns[p, width[p]] = column[node, s]
                     for q in range(Q):
                         J[p, q, width[p]] = H[side, q, s]
                     width[p] += 1
@@ -119,11 +119,11 @@ def _add_components(
     mixture: Mixture, nodes: range, hypothesis: Hypothesis, A: Floats, b: Floats
 ) -> float:
     """The same for the chosen components. Returns -2 log of their densities at the state."""
-    state, index, square = hypothesis.state, hypothesis.index, 0.0
+    state, column, square = hypothesis.state, hypothesis.column, 0.0
     for row, node in enumerate(nodes):
         c = hypothesis.component[node]
         for g, s in enumerate(mixture.states):
-            i = index[node, s]
+            i = column[node, s]
             if i >= 0:
                 variance = mixture.variance[row % len(mixture.variance), c, g]
                 residual = mixture.mean[c, g] - state[node, s]
@@ -141,11 +141,11 @@ def _weigh_components(
     ratios = np.zeros((len(nodes), len(mixture.mean)))
     for row, node in enumerate(nodes):
         c, variance = hypothesis.component[node], mixture.variance[row % len(mixture.variance)]
-        where = np.array([hypothesis.index[node, s] for s in mixture.states])
+        where = np.array([hypothesis.column[node, s] for s in mixture.states])
         used = mixture.mean[c], variance[c]
         component_ratios(x, P, where, used, (mixture.mean, variance), ratios[row])
     shares, levels, _ = posterior(ratios, mixture.weights, mixture.level_prior)
-    # Each ratio holds the other nodes as they are, so gains cannot be added up, and none is counted.
+    # Each ratio holds the other nodes as they are, so gains do not add up, and none is counted.
     return (
         shares,
         levels,
@@ -174,7 +174,7 @@ def _posterior_paths(
 
 @compiled
 def _cavities(h: Floats, v: Floats, y: Floats, w: Floats) -> tuple[Floats, Floats]:
-    """The same without each path's own site: variance = v / (1 - w v), mean = h - w variance (y - h)."""
+    """The same without each path's site: S = v / (1 - w v), about the mean h - w S (y - h)."""
     mean, variance = np.empty_like(h), np.empty_like(h)
     for p in range(len(h)):
         for q in range(Q):
@@ -208,7 +208,7 @@ def _weigh_extents(
     odds: Floats,
     extents: Floats,
 ) -> Floats:
-    """(K, E): the log likelihood of each extent, from how far the detections are from the cavities."""
+    """(K, E): the log likelihood of each extent, by the detections' gaps from the cavities."""
     z, R, links = scan.z, scan.R, len(scan.anchor)
     log_likelihood, wide, exact = (
         np.zeros((len(odds), len(extents))),
@@ -278,13 +278,13 @@ def _without_target(linear: _Linear, paths: range, residual: Floats, w: Floats, 
 @compiled
 def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     """From a start to the nearest hypothesis that explains the scan well."""
-    _, index, prior_mean, prior_information, _, _, extent_past, _, _, gain = start
+    _, column, prior_mean, prior_information, _, _, extent_past, _, _, gain = start
     K, L, D, n = len(gain), len(scan.anchor), len(scan.z), len(prior_mean)
     state, component, extent = start.state.copy(), start.component.copy(), start.extent.copy()
     sites = start.y.copy(), start.w.copy()
     hypothesis = Hypothesis(
         state,
-        index,
+        column,
         prior_mean,
         prior_information,
         component,
@@ -296,7 +296,7 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     )
     y, w = sites[0].reshape(K * L, Q), sites[1].reshape(K * L, Q)
     ues, targets = range(1, len(state) - K), range(len(state) - K, len(state))
-    unknowns, flat = np.flatnonzero(index.ravel() >= 0), state.ravel()
+    unknowns, flat = np.flatnonzero(column.ravel() >= 0), state.ravel()
     _, _, extents, extent_weights, extent_levels = priors.extents
     extents = extents[0, :, 0].copy()
     noise, exact, odds = np.empty((K * L, Q)), np.zeros((K * L, Q)), np.empty((K, D))
@@ -312,7 +312,7 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     p_d, rates, before = hits / (hits + misses), np.ones(L + 2), math.inf
     for passes in range(1, MOST_PASSES + 1):
         # The Gauss-Newton step, and the log of the integral of the priors times all sites.
-        _linearise(scan, state, index, K, linear)
+        _linearise(scan, state, column, K, linear)
         A, off = prior_information.copy(), prior_mean - flat[unknowns]
         b = A @ off
         square = off @ b + _add_sites(linear, y, w, A, b)

@@ -23,7 +23,7 @@ def anchors_alone(site: Site) -> Hypothesis:
     is_free = deviation > 0
     return Hypothesis(
         state=state,
-        index=_indices(is_free),
+        column=_columns(is_free),
         prior_mean=state[is_free],
         prior_information=np.diag(deviation[is_free] ** -2),
         component=np.full(len(state), CLAIMED),
@@ -41,7 +41,7 @@ def facing(hypothesis: Hypothesis, scan: Scan) -> Hypothesis:
     return hypothesis._replace(y=y, w=w, gain=np.ones((len(y), len(scan.z))))
 
 
-def _indices(is_free: Bools) -> Ints:
+def _columns(is_free: Bools) -> Ints:
     return np.where(is_free, is_free.cumsum().reshape(is_free.shape) - 1, -1)
 
 
@@ -64,7 +64,7 @@ def with_targets(
     information[:before, :before] = old.prior_information
     return Hypothesis(
         state=np.concatenate([old.state, state]),
-        index=_indices(np.concatenate([old.index >= 0, is_free])),
+        column=_columns(np.concatenate([old.column >= 0, is_free])),
         prior_mean=np.concatenate([old.prior_mean, x.ravel()]),
         prior_information=information,
         component=np.concatenate([old.component, component]),
@@ -87,18 +87,22 @@ def reborn(site: Site, anchors: Hypothesis, other: Hypothesis, state: Floats) ->
 def keeping(old: Hypothesis, targets: Bools) -> Hypothesis:
     """With only some of its targets. The others are integrated out of the prior."""
     nodes = np.concatenate([np.ones(anchor_count(old), bool), targets])
-    kept = nodes[np.nonzero(old.index >= 0)[0]]
+    kept = nodes[np.nonzero(old.column >= 0)[0]]
     A = old.prior_information
     information, coupling = A[np.ix_(kept, kept)], A[np.ix_(~kept, kept)]
     if coupling.any():
         information = information - coupling.T @ np.linalg.solve(A[np.ix_(~kept, ~kept)], coupling)
     return Hypothesis(
         old.state[nodes],
-        _indices(old.index[nodes] >= 0),
+        _columns(old.column[nodes] >= 0),
         old.prior_mean[kept],
         information,
         old.component[nodes],
-        *(each[targets] for each in (old.extent, old.extent_past, old.y, old.w, old.gain)),
+        old.extent[targets],
+        old.extent_past[targets],
+        old.y[targets],
+        old.w[targets],
+        old.gain[targets],
     )
 
 
@@ -108,14 +112,14 @@ def relative_variances(fit: Fit) -> Floats:
     No range or rate changes when everything turns together, so that part of the uncertainty
     must not widen a gate.
     """
-    state, index = fit.hypothesis.state, fit.hypothesis.index
+    state, column = fit.hypothesis.state, fit.hypothesis.column
     P, variances = fit.covariance, np.zeros(state.shape)
     diagonal = P.diagonal()
     if fit.heard.any():
         x, y, _ = positions(state[1 : anchor_count(fit.hypothesis)]).T
-        offsets = index[1 : 1 + len(x), OFFSET : OFFSET + 2]
+        offsets = column[1 : 1 + len(x), OFFSET : OFFSET + 2]
         turn = (np.array([-y, x]).T / diagonal[offsets].sum(axis=1, keepdims=True)).ravel()
         with_turn = P[:, offsets.ravel()] @ turn
         diagonal = diagonal - with_turn**2 / (with_turn[offsets.ravel()] @ turn + 1e-300)
-    variances[index >= 0] = np.maximum(diagonal, 0)
+    variances[column >= 0] = np.maximum(diagonal, 0)
     return variances

@@ -99,7 +99,7 @@ def best_place(
     """The first draw stays where the fit has the UE, and the second goes back to its report. The
     others let that report be bad, or good but without a direct path."""
     hypothesis, mixture = fit.hypothesis, problem.priors.ues
-    is_free = hypothesis.index[node, mixture.states] >= 0
+    is_free = hypothesis.column[node, mixture.states] >= 0
     states, variances = mixture.states[is_free], mixture.variance[node - 1][:, is_free]
     paths = [
         (each, target, link)

@@ -27,18 +27,22 @@ IN_THE_OPEN = [
     Start(range(2000, 6000), slack_m=0.3),
 ]
 ROUNDS, TRIES = 8, 12
-MOST = 0.75
+MOST = 0.75  # of the detections
 
 
 def searched(
     problem: Problem, start: Hypothesis, has_walls: bool, seed: int = 0
 ) -> tuple[Explanation, list[Explanation]]:
-    """The best explanation from several starts, and all that were tried."""
-    starts, results, tried = list(IN_THE_OPEN), [], []
+    """The best explanation from several starts, and all that were tried.
+
+    `has_walls` is a hint, such as a background with paths of its own.
+    """
+    starts, results, tried = list(IN_THE_OPEN), list[Explanation](), list[Explanation]()
+    found: Explanation | None = None
     starts.insert(0 if has_walls else 2, AMONG_WALLS)
     for number, (draws, slack_m, dropped, is_open) in enumerate(starts):
         search = Search(_in_the_open(problem) if is_open else problem, start, (seed, number))
-        if dropped and results:
+        if dropped and found:
             search.without_weakest(found, dropped)
         search.climb(ROUNDS, draws, TRIES, slack_m)
         if not problem.site.targets_move:
@@ -72,9 +76,8 @@ def _explains_most(found: Explanation) -> bool:
 def _is_settled(found: Explanation, has_walls: bool) -> bool:
     """Whether another start is pointless: nearly all fits closely, or there are plainly walls."""
     hypothesis, direct = found.fit.hypothesis, found.direct
-    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > RIVAL_MARGIN * (
-        2 - has_walls
-    ):
+    enough = RIVAL_MARGIN * (1 if has_walls else 2)
+    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > enough:
         return True
     spare = np.maximum((direct >= 0).sum(axis=0) - 2, 0).sum() - len(direct)
     is_as_claimed = spare > RIVAL_MARGIN or found.fit.gps_levels.argmax() <= CLAIMED + 1

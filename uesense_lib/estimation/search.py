@@ -1,4 +1,4 @@
-"""The search for the hypothesis with the most evidence: propose a change, fit it, keep it or not."""
+"""The search for the hypothesis with the most evidence: propose a change, fit it, and compare."""
 
 import numpy as np
 

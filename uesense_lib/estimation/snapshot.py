@@ -85,7 +85,8 @@ def posed(ranges: Ranges, assumptions: Assumptions) -> tuple[Problem, Hypothesis
         names = ranges.ue_names or range(len(ranges.ue_positions))
         raise InputError(
             f"range_m: {'the BS' if ue < 0 else f'UE {names[ue]!r}'} has {counts.max()} ranges of "
-            f"one kind, and the joint method takes at most {MOST_ROWS}; give it one snapshot at a time"
+            f"one kind, and the joint method takes at most {MOST_ROWS}; give it one snapshot at a "
+            "time"
         )
     site = site_of(ranges, rows, False, assumptions)
     start = anchors_alone(site)

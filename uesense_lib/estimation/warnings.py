@@ -1,4 +1,4 @@
-"""A warning for each thing about a result that is in doubt, or that contradicts what was assumed."""
+"""A warning for each thing in a result that is in doubt, or contradicts what was assumed."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..records import Assumptions
 from ..records.basics import Floats, Ints
 from ..runtime.compiling import compiled
-from .geometry import LEVEL, PERIODS, RANGE, RATE
+from .geometry import LEVEL, QUANTITIES, RANGE, RATE
 from .likelihood import student
 
 
@@ -52,7 +52,7 @@ def clutter_of(
     """For detections z (D, Q) that are sorted by link, and then by range."""
     span_m = max(LEAST_SPAN_M, 2.5 * _median(abs(z[:, RANGE])))
     usual_db = _median(snr_db)
-    g = np.tile(1 / np.maximum(PERIODS, 1), (len(z), 1))
+    g = np.tile([1 / quantity.span for quantity in QUANTITIES], (len(z), 1))
     g[:, RANGE] = 1 / span_m
     g[:, RATE] = student(z[:, RATE], max(LEAST_RATE_MPS, 1.5 * _median(abs(z[:, RATE]))) ** 2)
     g[:, LEVEL] = student(snr_db - usual_db, SNR_SCALE_DB**2)

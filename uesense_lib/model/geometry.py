@@ -24,14 +24,15 @@ class Quantity(NamedTuple):
     unstated: float  # the standard deviation where the table gives none
     finest: float  # none is believed more closely
     calibration: float  # the deviation of a receiver's constant bias
-    period: float = 0.0  # of an angle
+    span: float = 1.0  # of an angle: over which its false alarms fall evenly
+    period: float = 0.0
 
 
 QUANTITIES = (
     Quantity("range_m", "accuracy_m", 0.0, 0.0, 0.0),
     Quantity("rate_mps", "rate_accuracy_mps", 0.1, 0.01, 0.0),
     Quantity("snr_db", "", 0.0, 0.0, 8.0),
-    Quantity("azimuth_deg", "azimuth_accuracy_deg", 2.0, 0.01, 0.5, 360.0),
+    Quantity("azimuth_deg", "azimuth_accuracy_deg", 2.0, 0.01, 0.5, 360.0, 360.0),
 )
 RANGE, RATE, LEVEL, AZIMUTH = range(4)
 PERIODS = np.array([quantity.period for quantity in QUANTITIES])

@@ -28,8 +28,9 @@ class Ghosts(NamedTuple):
     lasting: float
 
 
-GHOSTS = Ghosts(6.0, 0.3, 17.0)
+GHOSTS = Ghosts(6.0, 0.3, 20.0)
 OPEN, WALLED = 0.1, 0.25  # the shares of multipath among a scan's detections, at m = 0 and m = 1
+ROOFS_M = 20.0  # above them, little but the ground reflects, and no ghost lasts
 # The most that a scan can say for a target that the BS does not hear, and for one that is so slow
 # towards the BS, within so many deviations of a rate, that it hides among the static paths.
 UNSEEN, BLIND, BLIND_ZONE = -4.0, -1.0, 10.0

@@ -47,7 +47,7 @@ def density(z: Floats, R: Floats, d: int, h: Floats, S: Floats, v: Floats, p: in
     """f = Π t(√((z - h)² + v); R + S) over the quantities that detection d has; 0 outside the gate.
 
     z and R (D, Q) are the detections' values and squared scales, and h, S and v (P, Q) are the
-    paths'. A prediction's variance is given as S. Given as v, it makes f a lower bound on exp E log f.
+    paths'. A prediction's variance is given as S. Given as v, f is a lower bound on exp E log f.
     """
     if (z[d, RANGE] - h[p, RANGE]) ** 2 > GATE**2 * (R[d, RANGE] + S[p, RANGE]):
         return 0.0

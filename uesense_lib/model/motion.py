@@ -13,7 +13,7 @@ UE_SPEED_MPS = (
     1.5,
     5.0,
 )  # per axis, before its second report: of a UE on the ground, or in the air
-# In √s: the share by which a moving UE's GPS error changes, and a range's bias; and any level in dB.
+# In √s: the share by which a GPS error changes, and a range's bias; and any level, in dB.
 GPS_DRIFT, BIAS_DRIFT, LEVEL_DRIFT_DB = 0.03, 0.7, 1.0
 POSITIONS, VELOCITIES = np.arange(3) + POSITION, np.arange(3) + VELOCITY
 

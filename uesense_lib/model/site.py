@@ -18,6 +18,7 @@ from .targets import extent_prior, target_prior
 SAME_TIME_S = 1e-3  # a report that is later than a scan by less is of that scan
 FLYING_M = 5.0  # a UE this far above the ground, or the BS, is in the air
 MAST_M = 15.0  # the ground is no further under a BS whose UEs all fly
+REPEATS = 3  # about so many scans say the same
 LEAST_SPREAD_M, SPREAD_DOF = 10.0, 3
 ZERO_ERROR = 0.5  # of a range's stated accuracy: the error of the first arrival, which all share
 AT_BS, AT_UE = (0.95, 10.0), (0.85, 2.0)  # P_D's beta prior: its mean, and the count it is worth
@@ -66,7 +67,10 @@ class Site:
 
     @cached_property
     def ues(self) -> Mixture:
-        return ue_prior(self.claimed_m, self.bias_m, self.assumptions)
+        ues = ue_prior(self.claimed_m, self.bias_m, self.assumptions)
+        # Scans repeat each other's errors, so over time the likelihood would swamp this prior.
+        levels = ues.level_prior ** (REPEATS if self.targets_move else 1)
+        return ues._replace(level_prior=levels / levels.sum())
 
     @cached_property
     def targets(self) -> Mixture:

@@ -53,7 +53,7 @@ def extent_prior(is_stated: bool, assumptions: Assumptions) -> Mixture:
     extents_m = FINEST_M * 2.0 ** np.arange(EXTENTS)
     if assumptions.range_error_m is not None:
         extents_m = np.array([max(assumptions.range_error_m, FINEST_M / 10)])
-    prior = LARGER[is_stated] ** np.arange(len(extents_m))
+    prior = LARGER[is_stated] ** np.arange(len(extents_m), dtype=np.float64)
     prior /= prior.sum()
     weights = (1 - UNLIKE_THE_REST) * np.eye(len(prior)) + UNLIKE_THE_REST * prior
     variance = extents_m[None, :, None] ** 2

@@ -33,7 +33,7 @@ class Walls(NamedTuple):
     loss_db: float
     loss_scale_db: float
     rate_mps: float  # the scale of a lag's rate, for a target at rest
-    count: float  # of walls that light a target
+    mirrors: float  # how many light a target
     lag_m: float  # their mean lag
 
 
@@ -42,7 +42,7 @@ FLOOR, CEILING = 0.35, 0.05  # the probabilities that a mirror is one of those, 
 PLACE_M = 0.3  # how closely the links place an image
 LIT, KNOWN_M = 0.7, 0.3  # that a known wall lights another target, and how well it places the image
 HOPE = 2.0  # a lag that is this short of even log odds may still be made good by its image
-PROPOSING_LINKS, GATE = 4, 6.0
+PROPOSING_LINKS, MOST_LAGS, GATE = 4, 48, 6.0
 LAG, LAG_RATE, P_D, VARIANCE = range(4)  # the columns of a pattern: one component on each link
 
 
@@ -159,7 +159,7 @@ def _shared_lag(
     if sums[0, RANGE] == 0:
         return -math.inf, 0.0
     lag[RANGE] = sums[1, RANGE] / sums[0, RANGE]
-    prior = walls.count * 2 * walls.lag_m**2 / (walls.lag_m + abs(lag[RANGE])) ** 3
+    prior = walls.mirrors * 2 * walls.lag_m**2 / (walls.lag_m + abs(lag[RANGE])) ** 3
     for lag_m in known_m:
         prior += LIT * compiled_student(lag[RANGE] - lag_m, KNOWN_M**2)
     prior *= math.sqrt(math.tau / sums[0, RANGE])
@@ -297,7 +297,7 @@ def reflections(
     log_gain, explained, unused = np.zeros(len(z)), np.zeros(len(z)), np.zeros(len(z))
     log_priors = log_images = log_earlier = 0.0
     images, found = np.empty((count, 3)), 0
-    for _ in range(count):
+    for _ in range(min(count, MOST_LAGS)):
         best = scores[:count].argmax()
         lag, scores[best] = lags[best], -math.inf
         log_ratio, log_prior = _shared_lag(scan, over, sources, known_m, lag, walls, out, sums)

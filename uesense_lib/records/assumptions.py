@@ -1,4 +1,4 @@
-"""What the joint method and the tracker believe about the world before they have seen the data."""
+"""What the estimator believes about the world before it has seen the data."""
 
 import math
 from dataclasses import dataclass, field, fields
@@ -25,17 +25,21 @@ class Assumptions:
     range_error_m: what an echo errs by beyond its stated accuracy, as when it merges with its own
         bounce off the ground.
     detection_probability: that a link lists a target's direct echo.
-    strays_per_link: echoes that belong to no target and trail no other echo.
-    copies_per_echo: reflections that trail each echo.
-    ground_lag_m, wall_lag_m: by how much a copy trails, on average, off the ground and off a wall.
-    expected_targets: in a scene. They are taken to be equally likely at every range and bearing.
+    strays_per_link: false alarms, which belong to no target and trail no other echo.
+    copies_per_echo: multipath components that trail each echo.
+    ground_lag_m, wall_lag_m: by how much one trails, on average, off the ground and off a wall.
+    expected_targets: in a scene. They are likeliest among the anchors.
     target_size_m: among reflections, one that close behind another is taken for its bounce.
+        Over time, points within it of a vehicle's middle that move alike are one track.
     target_rcs_dbsm, fading_db: a target's radar cross section and its deviation from link to link.
-        The defaults are a person's in 3GPP TR 38.901. A fix drops them if the echoes disagree.
-    report_probability: among reflections, a place is reported if it is at least this likely.
+        The defaults are a person's in 3GPP TR 38.901. Each target's own is estimated from there.
+    report_probability: a target is reported if it is at least this likely. A track needs twenty
+        times those odds, since its scans are not independent.
     effort: how long a search may go on. 1 is about ten seconds, which few inputs need.
-    agility_mps: how much a tracked target's velocity changes in a second, per axis.
-    top_speed_mps: no track is started for a faster target. The default is a jogger's.
+        In tracking it applies to each scan.
+    agility_mps: how much a tracked target's velocity changes in a second, per axis, and a moving
+        UE's. What is fast gets more, in proportion to its speed.
+    top_speed_mps: no track is started for a faster target. The default admits cars and drones.
     """
 
     gps_error_m: float = _within(0.1, 1e-4, 1e3)

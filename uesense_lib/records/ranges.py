@@ -32,8 +32,8 @@ class Ranges:
     With `ue_times_s` too, the UEs move: `ue_positions` is (M, F, 2 or 3), each UE's F reports, of
     which a NaN was lost. A row that has a rate or an angle may have NaN for its range.
 
-    `background` lists the paths that are there without targets, which show the ground and walls.
-    It is used only if it has `snr_db`, `direct_snr_db` and as many UEs as this table.
+    `background` lists the paths that are there without targets. If it has any, a snapshot's search
+    expects walls.
     """
 
     bs_position: Floats
