@@ -33,8 +33,9 @@ QUANTITIES = (
     Quantity("rate_mps", "rate_accuracy_mps", 0.1, 0.01, 0.0),
     Quantity("snr_db", "", 0.0, 0.0, 8.0),
     Quantity("azimuth_deg", "azimuth_accuracy_deg", 2.0, 0.01, 0.5, 360.0, 360.0),
+    Quantity("elevation_deg", "elevation_accuracy_deg", 2.0, 0.01, 0.5, 90.0),
 )
-RANGE, RATE, LEVEL, AZIMUTH = range(4)
+RANGE, RATE, LEVEL, AZIMUTH, ELEVATION = range(5)
 PERIODS = np.array([quantity.period for quantity in QUANTITIES])
 
 POSITION, VELOCITY, OFFSET, BIAS = 0, 3, 6, 9  # where each part of a state begins
@@ -83,6 +84,7 @@ def measure(
         rate       the time derivative of the range
         level      -10 log((1 + |a - b|²) (1 + |a - u|²)): the radar equation, in dB
         azimuth    the angle of a - u from +x towards +y, in degrees
+        elevation  its angle above the horizontal
 
     Each gets the target's and the receiver's bias. The transmitter is taken to be known. H must
     start as zeros, and may then be used again.
@@ -98,6 +100,7 @@ def measure(
     h[RATE] = outs * out_rate + backs * back_rate - directs * direct_rate
     h[LEVEL] = -DECIBELS * math.log((1 + (back if is_own else out) ** 2) * (1 + back * back))
     h[AZIMUTH] = DEGREES * math.atan2(e[1], e[0])
+    h[ELEVATION] = DEGREES * math.atan2(e[2], math.sqrt(flat))
 
     loss_out = 2 * DECIBELS * outs * out / (1 + out * out)
     loss_back = 2 * DECIBELS * backs * back / (1 + back * back)
@@ -110,6 +113,8 @@ def measure(
         H[BY_RECEIVER, LEVEL, i] = loss_back * e[i]
         H[BY_TARGET, AZIMUTH, i] = DEGREES * (-e[1], e[0], 0.0)[i] / (flat * back)
         H[BY_RECEIVER, AZIMUTH, i] = -H[BY_TARGET, AZIMUTH, i]
+        H[BY_TARGET, ELEVATION, i] = DEGREES * ((i == 2) - e[2] * e[i]) / (math.sqrt(flat) * back)
+        H[BY_RECEIVER, ELEVATION, i] = -H[BY_TARGET, ELEVATION, i]
 
     for node in range(2):
         for q in range(len(PERIODS)):

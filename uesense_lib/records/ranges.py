@@ -11,7 +11,10 @@ from .basics import Bools, Floats, InputError, Ints
 from .measurement import BS, PATHS
 
 # Each angle of arrival: the column of its deviation, and its largest size. Azimuths may wrap.
-ANGLE_COLUMNS = {"azimuth_deg": ("azimuth_accuracy_deg", 720.0)}
+ANGLE_COLUMNS = {
+    "azimuth_deg": ("azimuth_accuracy_deg", 720.0),
+    "elevation_deg": ("elevation_accuracy_deg", 90.0),
+}
 _DEVIATIONS = {"accuracy_m": "metres", "rate_accuracy_mps": "m/s"}
 _DEVIATIONS |= {deviation: "degrees" for deviation, _ in ANGLE_COLUMNS.values()}
 OPTIONAL_COLUMNS = ("snr_db", "time_s", "rate_mps", *ANGLE_COLUMNS, *_DEVIATIONS)
@@ -56,6 +59,8 @@ class Ranges:
     ue_times_s: Floats | None = None  # (F,) when the UEs reported, on the clock of `time_s`
     azimuth_deg: Floats | None = None  # (R,) of the echo at its anchor, from +x towards +y; or NaN
     azimuth_accuracy_deg: Floats | None = None  # (R,) standard deviation; NaN where it is not known
+    elevation_deg: Floats | None = None  # (R,) of the echo, above the horizontal; or NaN
+    elevation_accuracy_deg: Floats | None = None  # (R,)
 
     def __post_init__(self) -> None:
         vars(self).update(_checked_anchors(self))
