@@ -98,7 +98,8 @@ def reflections_behind(ranges, target):
     lengths_m = [distance(BS, target) + distance(target, u) - distance(BS, u) for u in [BS, *UES]]
     off_m = abs(scan.z[:, RANGE] - np.c_[lengths_m]) + 1e3 * (scan.link != np.c_[range(6)])
     direct, clutter = off_m.argmin(axis=1), explain(problem, start).fit.clutter
-    return scan, direct, reflections(scan, clutter, 0 * clutter, direct, state, receivers, WALLS)
+    price, known = 0 * clutter, np.zeros((0, 3))
+    return scan, direct, reflections(scan, clutter, price, known, direct, state, receivers, WALLS)
 
 
 @pytest.mark.parametrize("target", [[21, 4, 1.5], [-16, -5, 1.5], [9, -6, 1.5]])
