@@ -35,7 +35,7 @@ from uesense_lib.records.basics import ELLIPSE_95
 FRAMES = (2, 9, 16, 23)
 PARTS = ("clutter", "walls", "ghosts", "ellipses")
 DIRECT_GATE, DIRECT_ERROR = 14.0, (0.1, 0.03)  # chi-squared; in range and in rate
-GHOST_STEPS = ghosts.Ghosts(cost=2.0, share=0.1, lasting=5.0)
+GHOST_STEPS = ghosts.Ghosts(cost=2.0, share=0.1, lasting=5.0, unlit=4.0)
 
 
 def source(path):

@@ -24,7 +24,9 @@ USUAL = ues.Assumptions()
 def test_ellipses_hold_when_the_gps_error_is_not_the_assumed_one(error_m):
     setup, schemes = PHYSICAL.replace(effective_error_m=error_m), {"joint": joint_schemes.joint}
     row = study.monte_carlo(setup, schemes, 80, 21, workers=1).iloc[0]
-    assert 0.85 < row.in_ellipse_rate < 0.999
+    assert row.in_ellipse_rate > 0.85
+    # No range is believed to under a centimetre, so with the best reports the ellipses are wide.
+    assert row.in_ellipse_rate < 0.999 or error_m < 0.1
 
 
 def test_coarse_taps_are_no_worse_than_by_the_papers_method():
@@ -68,7 +70,7 @@ def test_a_right_height_is_left_alone_and_a_wrong_one_that_was_given_is_not(seed
 
 def test_a_gps_error_that_is_taken_as_given_sets_the_ellipses():
     capture = Trial(PHYSICAL.replace(effective_error_m=0.01), 3, 0).capture
-    exact = replace(USUAL, gps_doubt_octaves=0, gps_spread_octaves=0)
+    exact = replace(USUAL, gps_doubt_octaves=0, gps_spread_octaves=0, range_error_m=0)
     small, large = (
         ues.localize(capture, assumptions=replace(exact, gps_error_m=error_m))
         .covariances[-1]

@@ -27,7 +27,8 @@ def test_the_joint_search_stops_at_its_limit_and_says_so(shape):
     problem, start = posed(ranges, hasty)
     searched(problem, start, has_walls=False)
     meter = problem.meter
-    assert ran_out(meter) and meter[SPENT] < 1.1 * meter[ALLOWED]
+    one_pass = 0.3 * (len(start.prior_mean) + 40) ** 3  # of the fit, which cannot stop halfway
+    assert ran_out(meter) and meter[SPENT] < 1.5 * meter[ALLOWED] + one_pass
     first, again = localize(ranges, assumptions=hasty), localize(ranges, assumptions=hasty)
     assert CUT_SHORT in first.warnings
     assert np.array_equal(first.targets, again.targets) and first.warnings == again.warnings

@@ -75,7 +75,7 @@ def length_suspects(
     # The fix itself may have moved several UEs to one scale. A rough one has kept to the reports
     # instead, so another is made that need not.
     if is_rough:
-        loose = replace(ranges, ue_accuracy_m=LOOSE * votes.spread_m(ranges))
+        loose = replace(ranges, ue_accuracy_m=np.array(LOOSE * votes.spread_m(ranges)))
         fix = locate_jointly(loose, assumptions)
     factor = float(np.median(scales := _scales(ranges, fix)))
     agree = abs(scales / factor - 1) < votes.STEP * (1 + is_rough)

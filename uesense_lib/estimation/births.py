@@ -82,7 +82,9 @@ def births(
     explained, state = np.zeros((len(kept), len(scan.z))), np.zeros(STATES)
     for row, b in enumerate(kept if base.walledness else []):
         state[site.target_states], direct = found.x[b], found.detection[b]
-        own = reflections_of(problem, base.fit, free, 0 * free, base.mirrors.walls, direct, state)
+        own = reflections_of(
+            problem, base.fit, free, 0 * free, base.mirrors.walls, direct, state, extent[b]
+        )
         later = own.log_gain[direct[direct >= 0]].sum() + own.log_prior + own.log_images
         ghost = base.walledness * log_ghost_ratio(
             log_odds[b], np.mean(direct >= 0), np.zeros((), bool), site.targets_move, problem.ghosts

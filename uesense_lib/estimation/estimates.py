@@ -15,10 +15,10 @@ from .hypotheses import anchor_count
 
 # A circle leaves its tangent by r θ² / 2. At the ends of a 95% ellipse, that is 3 r var(θ).
 BEND = 3.0
-# For errors that links or scans share: a factor, and a floor. A snapshot's floor is for merged
-# echoes, with a share of the ranges' accuracy. A track's is a share of the UEs' GPS error, at which
-# its first scans were linearised.
-WIDENING, MERGED_M, MERGED_SHARE, LINEARISED = 1.4, 0.03, 0.2, 0.1
+# For errors that links or scans share. The first is a factor, which applies once more in the air.
+WIDENING = 1.4
+MERGED_M, MERGED_SHARE = 0.03, 0.2  # a snapshot's floor among walls, and its share of an accuracy
+UE_SHARE = {False: 0.1, True: 0.6}  # a track's floor, of the UEs' GPS error, by whether they move
 
 
 class Estimate(NamedTuple):
@@ -51,10 +51,13 @@ def target_estimates(site: Site, found: Explanation, time_s: float) -> list[Esti
     P = np.pad(inverse(A)[0], (0, 1))  # a known state has the column -1
 
     floor_m = found.walledness * (MERGED_M + MERGED_SHARE * site.accuracy_m)
-    floor_m = LINEARISED * np.median(site.claimed_m) if site.targets_move else floor_m
+    if site.targets_move:
+        floor_m = UE_SHARE[site.ues_move] * float(np.median(site.claimed_m))
     estimates = []
     for node in range(anchors, len(column)):
         mean, covariance = hypothesis.state[node, :OFFSET], P[np.ix_(*[column[node, :OFFSET]] * 2)]
+        has_own_height = HAS_OWN_HEIGHT[hypothesis.component[node]]
+        covariance *= WIDENING**has_own_height
         covariance *= 1 + (WIDENING - 1) * max(found.walledness, site.targets_move)
         radial = mean[:2] / (range_m := np.hypot(*mean[:2]) + 1e-9)
         across = covariance[:2, :2].trace() - radial @ covariance[:2, :2] @ radial
@@ -63,7 +66,7 @@ def target_estimates(site: Site, found: Explanation, time_s: float) -> list[Esti
         )
         covariance[[0, 1, 2], [0, 1, 2]] += floor_m**2
         mean = mean + np.append(site.origin, np.zeros(3))
-        if not (has_own_height := HAS_OWN_HEIGHT[hypothesis.component[node]]):
+        if not has_own_height:
             mean[[2, 5]] = site.origin[2] + site.height_m, 0
         estimates.append(Estimate(time_s, mean, (covariance + covariance.T) / 2, has_own_height))
     return estimates

@@ -14,6 +14,7 @@ from ..model.ghosts import (
     UNSEEN,
     Ghosts,
     log_ghost_ratio,
+    log_unlit_ratio,
     walledness,
 )
 from ..model.likelihood import student
@@ -21,7 +22,7 @@ from ..model.scan import Scan
 from ..model.site import Priors, Site
 from ..model.walls import WALLS, Reflections, Walls, images_in, reflections, walls_between
 from ..records.basics import Floats, Ints
-from ..runtime.effort import Meter, spend
+from ..runtime.effort import Meter, ran_out, spend
 from .fit import Fit, Hypothesis, fit
 from .hypotheses import VAGUE, target_states
 
@@ -121,6 +122,8 @@ def _against_ghosts(
     is_low = target_states(found.hypothesis)[:, 2] < site.floor_m + ROOFS_M
     heard = found.heard.sum(axis=1) / max(len(scan.anchor), 1)
     ghost = m * log_ghost_ratio(log_ratio, heard, is_track & is_low, site.targets_move, ghosts)
+    if site.targets_move:
+        ghost += m * is_low * log_unlit_ratio(mirrors.log_ratio, ghosts)
     if not problem.is_open:  # among many false alarms, too, some will line up
         ghost += ~is_track * (1 - m) * ghosts.cost * (1 - found.claimed).sum() / max(len(scan.z), 1)
     log_odds = log_ratio + mirrors.log_ratio - ghost - mirrors.log_earlier
@@ -140,16 +143,23 @@ def reflections_of(
     walls: Floats,
     direct: Ints,
     target: Floats,
+    extent: int,
 ) -> Reflections:
     """One target's, among the detections that are still `free` (D,)."""
     scan = problem.scan
-    if not spend(problem.meter, 200.0 * len(scan.z) ** 2 / len(scan.anchor)):
+    work = 200.0 * len(scan.z) ** 2 / len(scan.anchor)
+    if ran_out(problem.meter) or not spend(problem.meter, work):
         direct = np.full(len(direct), -1)  # out of effort: with no source, nothing is sought
     clutter = base.clutter / np.maximum(free, LEAST_FREE)
     receivers = base.hypothesis.state[scan.anchor]
-    return reflections(
-        scan, clutter, price, images_in(walls, target[:3]), direct, target, receivers, problem.walls
+    # A lag is the difference of two ranges, each of which errs by the target's extent.
+    shape, spread_m = problem.walls, math.sqrt(2 * problem.site.extents.variance[0, extent, 0])
+    shape = shape._replace(
+        error_m=math.hypot(shape.error_m, spread_m),
+        image_error_m=math.hypot(shape.image_error_m, spread_m),
     )
+    known = images_in(walls, target[:3])
+    return reflections(scan, clutter, price, known, direct, target, receivers, shape)
 
 
 def _mirrors(problem: Problem, found: Fit) -> Mirrors:
@@ -172,7 +182,16 @@ def _mirrors(problem: Problem, found: Fit) -> Mirrors:
     for k in np.argsort(-found.log_ratio):
         heard = direct[k, direct[k] >= 0]
         price[heard] = 0
-        own = reflections_of(problem, found, free, price[:-1], walls, direct[k], states[k])
+        own = reflections_of(
+            problem,
+            found,
+            free,
+            price[:-1],
+            walls,
+            direct[k],
+            states[k],
+            found.hypothesis.extent[k],
+        )
         images[k], walls = own.images, np.vstack([walls, walls_between(states[k, :3], own.images)])
         if own.log_prior:
             gain[k] = np.exp(np.minimum(own.log_gain, 50))

@@ -38,8 +38,8 @@ def searched(
     `has_walls` is a hint, such as a background with paths of its own.
     """
     starts, results, tried = list(IN_THE_OPEN), list[Explanation](), list[Explanation]()
-    found: Explanation | None = None
-    starts.insert(0 if has_walls else 2, AMONG_WALLS)
+    found: Explanation | None = None  # what a start that drops targets goes on from
+    starts.insert(0 if has_walls else 1, AMONG_WALLS)
     for number, (draws, slack_m, dropped, is_open) in enumerate(starts):
         search = Search(_in_the_open(problem) if is_open else problem, start, (seed, number))
         if dropped and found:
@@ -47,15 +47,23 @@ def searched(
         search.climb(ROUNDS, draws, TRIES, slack_m)
         if not problem.site.targets_move:
             search.turn()
-        found = search.best
-        if is_open and (has_walls or not _explains_most(found)) and not ran_out(problem.meter):
+        found = search.best if is_open or has_walls else found
+        if (
+            is_open
+            and (has_walls or not _explains_most(search.best))
+            and not ran_out(problem.meter)
+        ):
             # It must stand up to ghosts as well.
-            search = Search(problem, start, (seed, number))
-            search.attempt(found.fit.hypothesis)
+            hypothesis, search = search.best.fit.hypothesis, Search(problem, start, (seed, number))
+            search.attempt(hypothesis)
         results.append(search.best)
         tried += search.tried
         best = max(results, key=lambda each: each.log_evidence)
-        if _is_settled(best, has_walls) or ran_out(problem.meter):
+        if (
+            _is_settled(best)
+            or (number >= starts.index(AMONG_WALLS) and _has_walls(best))
+            or ran_out(problem.meter)
+        ):
             break
     return best, tried
 
@@ -73,12 +81,14 @@ def _explains_most(found: Explanation) -> bool:
     return found.fit.claimed.sum() >= MOST * len(found.fit.claimed)
 
 
-def _is_settled(found: Explanation, has_walls: bool) -> bool:
-    """Whether another start is pointless: nearly all fits closely, or there are plainly walls."""
+def _has_walls(found: Explanation) -> bool:
+    """Among walls nothing fits all detections, and the start that allows for them is enough."""
+    return found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > RIVAL_MARGIN
+
+
+def _is_settled(found: Explanation) -> bool:
+    """Whether nearly all detections fit closely, so that another start is pointless."""
     hypothesis, direct = found.fit.hypothesis, found.direct
-    enough = RIVAL_MARGIN * (1 if has_walls else 2)
-    if found.walledness == 1 and found.mirrors.log_ratio.max(initial=0) > enough:
-        return True
     spare = np.maximum((direct >= 0).sum(axis=0) - 2, 0).sum() - len(direct)
     is_as_claimed = spare > RIVAL_MARGIN or found.fit.gps_levels.argmax() <= CLAIMED + 1
     is_sharp = hypothesis.extent.max(initial=0) <= 1
