@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from uesense_lib import Assumptions, Ranges, localize
+from uesense_lib import Assumptions, Ranges, localize, track
 from uesense_lib.estimation import CUT_SHORT
 from uesense_lib.estimation.restarts import searched
 from uesense_lib.estimation.snapshot import posed
 from uesense_lib.records import BS
 from uesense_lib.runtime.effort import ALLOWED, SPENT, ran_out
-from uesense_lib.simulate import Setup, Trial
+from uesense_lib.simulate import Setup, Trial, Walk, WalkSetup
 
 
 def table(ues, each, at_bs, alike=False):
@@ -50,3 +50,9 @@ def test_a_search_that_is_cut_anywhere_gives_a_finite_fix_and_an_uncut_one_no_wa
         cut.append(CUT_SHORT in fix.warnings)
         assert cut[-1] or np.array_equal(fix.targets, whole.targets)
     assert cut[0] and not cut[-1]
+
+
+def test_a_track_whose_search_is_cut_short_says_so():
+    detections = Walk(WalkSetup(walk_duration_s=1)).detections
+    assert CUT_SHORT in track(detections, assumptions=Assumptions(effort=1e-5)).warnings
+    assert CUT_SHORT not in track(detections).warnings

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.geometry import BY_TARGET, LEVEL, PERIODS, RATE, STATES, measure
+from ..model.geometry import BY_TARGET, LEVEL, RATE, STATES, Q, measure
 from ..model.likelihood import by_extent, density, innovation
 from ..model.mixtures import Mixture, component_ratios
 from ..records.basics import Bools, Floats, Ints
 from ..runtime.compiling import compiled
 from ..runtime.effort import Meter, spend
 
-Q = len(PERIODS)
 NEWTON_STEPS, CONVERGED_M = 8, 0.5
 KNOWN_M = 0.01  # the deviation that stands for none, in a draw's prior
 HOPELESS = 8.0  # a draw is given up when its log ratio has fallen this far from its best

@@ -43,10 +43,8 @@ def target_estimates(site: Site, found: Explanation, time_s: float) -> list[Esti
     variances, shares = site.ues.variance[good, :NLOS, 0], fit.ue_components[good, :NLOS] + 1e-300
     used = variances[np.arange(len(good)), hypothesis.component[1 + good]]
     change = shares.sum(axis=1) / (shares * variances).sum(axis=1) - 1 / used
-    A, offsets = (
-        fit.information + np.diag(fit.mixture_information),
-        column[1 + good, OFFSET : OFFSET + 2],
-    )
+    A = fit.information + np.diag(fit.mixture_information)
+    offsets = column[1 + good, OFFSET : OFFSET + 2]
     A[offsets, offsets] += change[:, None]
     P = np.pad(inverse(A)[0], (0, 1))  # a known state has the column -1
 

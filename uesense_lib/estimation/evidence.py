@@ -172,10 +172,8 @@ def _mirrors(problem: Problem, found: Fit) -> Mirrors:
         return Mirrors(
             gain, log_rest, log_ratio, log_earlier, at_bs, 1 - unexplained, images, np.zeros((0, 4))
         )
-    direct, states = (
-        np.where(found.heard > 0.5, found.detection, -1),
-        target_states(found.hypothesis),
-    )
+    direct = np.where(found.heard > 0.5, found.detection, -1)
+    states = target_states(found.hypothesis)
     walls, images = np.zeros((0, 4)), [np.zeros((0, 3))] * count
     price = np.zeros(len(scan.z) + 1)
     price[direct] = (CONTEST * found.log_ratio.clip(0) / (direct >= 0).sum(axis=1).clip(1))[:, None]

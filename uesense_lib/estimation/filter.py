@@ -20,7 +20,7 @@ from ..model.scan import LINK, scan_of
 from ..model.site import Site
 from ..records import PATHS
 from ..records.basics import Bools, Floats, Ints
-from ..runtime.effort import new_meter
+from ..runtime.effort import new_meter, ran_out
 from .evidence import Explanation, Problem, explain, problem_of
 from .fit import Hypothesis
 from .hypotheses import VAGUE, anchor_count, anchors_alone, facing, keeping, reborn
@@ -32,14 +32,17 @@ WORK = 1e10  # for each scan, on an `effort` meter
 DRAWS, TRIES, SLACK_M = range(400, 1200), 2, 1.5
 FIRST_DRAWS, FIRST_SCANS = range(1500, 4000), 5  # at first, all targets are new
 CORRELATION_S = 0.5  # scans that are closer share their clutter, so each counts for less
+FIRST_STEP_S = 0.2  # what the first scan counts for
 MEMORY_S, HISTORY_S = 2.0, 5.0  # of P_D and the extents; and of the sightings that place a UE
 # Log odds of existence: of a birth; the most, since a target may leave; and where a track ends.
 BIRTH, MOST, ENDED = -4.0, 10.0, -5.0
 OCCLUDED = -6.0  # the least that a scan can say: all links may lose a target at once
 FIRST, REPEATED = 17.0, 6.0  # and the most: of a birth, and of a track, since ghosts persist too
-CONFIRMED, SURE = 3.0, 0.9
+CONFIRMED = 3.0
+SURE = 0.9  # the probability that the reports are as good as they claim, to drop the past
 DOUBTED_S, BELIEVED_S = 0.375, 3.0  # between searches for a UE's place
-PLACED, FEWEST_SIGHTINGS, LEAD = 0.7, 4, 3.0
+PLACED = 0.7  # the P_D under which a UE is doubted
+FEWEST_SIGHTINGS, LEAD = 4, 3.0  # to move it; and the log ratio by which its new place must lead
 
 
 class Report(NamedTuple):
@@ -54,6 +57,7 @@ class Outcome(NamedTuple):
     explanation: Explanation
     labels: Ints  # (K,)
     log_odds: Floats  # (K,) of existence
+    was_cut_short: bool
 
 
 def _doubted(hypothesis: Hypothesis) -> int:
@@ -78,7 +82,7 @@ class Filter:
     def step(self, time_s: float, rows: Floats, reports: list[Report]) -> Outcome:
         """Take in one scan, and the UEs' reports since the last."""
         site, step_s = self.site, time_s - self.time_s
-        weight = min((step_s or CORRELATION_S / 2.5) / CORRELATION_S, 1.0)
+        weight = min((step_s or FIRST_STEP_S) / CORRELATION_S, 1.0)
         self._predict(time_s)
         for report in reports:
             self._hear(report)
@@ -91,15 +95,7 @@ class Filter:
         prior = self.belief._replace(prior_mean=self.mean, prior_information=inverse(self.P)[0])
         self.scans += 1
         rng = np.random.default_rng(self.scans)
-        if self.scans == 1:
-            found = searched(problem, facing(prior, scan), has_walls=True)[0]
-        else:
-            search = Search(problem, facing(prior, scan), self.scans)
-            is_lost = not len(self.labels) and self.scans % 2 == 0
-            search.add_targets(
-                FIRST_DRAWS if self.scans <= FIRST_SCANS else DRAWS, TRIES, SLACK_M * is_lost
-            )
-            found = self._afresh(problem, search.best) or search.best
+        found = self._explain(problem, facing(prior, scan))
 
         born = len(found.log_odds) - len(self.labels)
         log_odds = np.append(self.log_odds, np.full(born, BIRTH))
@@ -107,7 +103,8 @@ class Filter:
         gains = found.log_odds.clip(OCCLUDED, FIRST)
         gains[: len(self.labels)] = gains[: len(self.labels)].clip(max=REPEATED)
         log_odds = np.minimum(log_odds + weight * gains, MOST)
-        outcome = Outcome(found, np.append(self.labels, self.births + np.arange(born)), log_odds)
+        labels = np.append(self.labels, self.births + np.arange(born))
+        outcome = Outcome(found, labels, log_odds, ran_out(meter))
         self.births += born
         self._keep(outcome, weight)
         if len(sure := np.flatnonzero(log_odds > CONFIRMED)):
@@ -123,6 +120,14 @@ class Filter:
         hits, misses = self.counts[1:].sum(axis=1).T
         return hits > misses / 2
 
+    def _explain(self, problem: Problem, prior: Hypothesis) -> Explanation:
+        if self.scans == 1:
+            return searched(problem, prior, has_walls=True)[0]
+        search, is_lost = Search(problem, prior, self.scans), not len(self.labels)
+        draws = FIRST_DRAWS if self.scans <= FIRST_SCANS else DRAWS
+        search.add_targets(draws, TRIES, SLACK_M * (is_lost and self.scans % 2 == 0))
+        return self._afresh(problem, search.best) or search.best
+
     def _predict(self, time_s: float) -> None:
         belief, step_s, self.time_s = self.belief, time_s - self.time_s, time_s
         F, Q = transition(belief.state, step_s, self.site.assumptions)
@@ -130,10 +135,8 @@ class Filter:
         node, s = np.nonzero(belief.column >= 0)
         is_same = node[:, None] == node
         A = is_same * F[s[:, None], s]
-        self.mean, self.P = (
-            A @ self.mean,
-            A @ self.P @ A.T + is_same * Q[node[:, None], s[:, None], s],
-        )
+        self.mean = A @ self.mean
+        self.P = A @ self.P @ A.T + is_same * Q[node[:, None], s[:, None], s]
         forgetting = math.exp(-step_s / MEMORY_S)
         self.belief = belief._replace(
             state=belief.state @ F.T, extent_past=forgetting * belief.extent_past
@@ -200,10 +203,8 @@ class Filter:
         P, routes = inverse(blank.prior_information)[0], blank.column[:, :OFFSET]
         routes = routes[routes >= 0]
         P[np.ix_(routes, routes)] = self.P[np.ix_(routes, routes)]
-        blank.prior_mean[routes], blank.state[:, :OFFSET] = (
-            self.mean[routes],
-            now.state[:anchors, :OFFSET],
-        )
+        blank.prior_mean[routes] = self.mean[routes]
+        blank.state[:, :OFFSET] = now.state[:anchors, :OFFSET]
         blank = facing(blank._replace(prior_information=inverse(P)[0]), problem.scan)
         snapshot = problem._replace(priors=site.priors(problem.scan), tracks=0)
         fresh = searched(snapshot, blank, has_walls=True, seed=self.scans)[0]

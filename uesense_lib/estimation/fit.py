@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.algebra import cholesky, inverse, whitened_square
+from ..model.algebra import inverse
 from ..model.clutter import clutter_intensity
-from ..model.geometry import BIAS, PERIODS, STATES, measure
-from ..model.likelihood import DOF, by_extent, density, innovation
+from ..model.geometry import BIAS, STATES, Q
+from ..model.likelihood import DOF, density, innovation
 from ..model.mixtures import Mixture, component_ratios, median, posterior
 from ..model.scan import Scan
 from ..model.site import Priors
-from ..records.basics import Bools, Floats, Ints
+from ..records.basics import Floats, Ints
 from ..runtime.compiling import compiled
 from ..runtime.effort import Meter, spend
 from .association import Association, associate
+from .linear import Linear, add_sites, cavities, linearise, posterior_paths, without_target
 
-Q = len(PERIODS)
 MOST_PASSES, SETTLED = 15, 0.1  # change of log evidence
 FREE_PASSES = 5  # all nodes choose their components at once, which could cycle for ever
 NEGLIGIBLE = 1e-3  # of an association's weight
@@ -65,60 +65,11 @@ class Fit(NamedTuple):
     clutter_rates: Floats
 
 
-class _Linear(NamedTuple):
-    """h(x + Δ) ≈ h + J Δ[columns], for each path."""
-
-    h: Floats  # (K L, Q)
-    J: Floats  # (K L, Q, 2 STATES)
-    columns: Ints  # (K L, 2 STATES)
-    width: Ints  # (K L,) how many columns are in use
-    by_extent: Floats  # (K L, Q)
-
-
-@compiled
-def _linearise(scan: Scan, state: Floats, column: Ints, targets: int, linear: _Linear) -> None:
-    h, J, columns, width, spread = linear
-    H, links = np.zeros((2, Q, STATES)), len(scan.anchor)
-    for p in range(targets * links):
-        link = p % links
-        target, anchor = len(state) - targets + p // links, scan.anchor[link]
-        measure(scan.kind[link], state[0], state[target], state[anchor], scan.age_s[link], h[p], H)
-        width[p] = 0
-        for side, node in enumerate((target, anchor)):
-            for s in range(STATES):
-                if column[node, s] >= 0:
-                    columns[p, width[p]] = column[node, s]
-                    for q in range(Q):
-                        J[p, q, width[p]] = H[side, q, s]
-                    width[p] += 1
-        for q in range(Q):
-            spread[p, q] = by_extent(H, q)
-
-
-@compiled
-def _add_sites(linear: _Linear, y: Floats, w: Floats, A: Floats, b: Floats) -> float:
-    """A += Jᵀ w J and b += Jᵀ w (y - h). Returns Σ w (y - h)²."""
-    h, J, columns, width, _ = linear
-    square = 0.0
-    for p in range(len(h)):
-        for q in range(Q):
-            if w[p, q] > 0:
-                residual = innovation(y[p, q], h[p, q], q)
-                square += w[p, q] * residual**2
-                for i in range(width[p]):
-                    weighted = w[p, q] * J[p, q, i]
-                    if weighted != 0:
-                        b[columns[p, i]] += weighted * residual
-                        for j in range(width[p]):
-                            A[columns[p, i], columns[p, j]] += weighted * J[p, q, j]
-    return square
-
-
 @compiled
 def _add_components(
     mixture: Mixture, nodes: range, hypothesis: Hypothesis, A: Floats, b: Floats
 ) -> float:
-    """The same for the chosen components. Returns -2 log of their densities at the state."""
+    """As `add_sites`, for the chosen components. Returns -2 log of their densities at the state."""
     state, column, square = hypothesis.state, hypothesis.column, 0.0
     for row, node in enumerate(nodes):
         c = hypothesis.component[node]
@@ -154,36 +105,6 @@ def _weigh_components(
 
 
 @compiled
-def _posterior_paths(
-    linear: _Linear, measures: Bools, step: Floats, P: Floats
-) -> tuple[Floats, Floats]:
-    """Each path's predicted quantities h + J Δ, and their variances v = J P Jᵀ."""
-    h, J, columns, width, _ = linear
-    h, v = h.copy(), np.zeros(h.shape)
-    for p in range(len(h)):
-        for q in range(Q):
-            moved = variance = 0.0
-            for i in range(width[p] * measures[p % len(measures), q]):
-                if J[p, q, i] != 0:
-                    moved += J[p, q, i] * step[columns[p, i]]
-                    for j in range(width[p]):
-                        variance += J[p, q, i] * J[p, q, j] * P[columns[p, i], columns[p, j]]
-            h[p, q], v[p, q] = h[p, q] + moved, max(variance, 0.0)
-    return h, v
-
-
-@compiled
-def _cavities(h: Floats, v: Floats, y: Floats, w: Floats) -> tuple[Floats, Floats]:
-    """The same without each path's site: S = v / (1 - w v), about the mean h - w S (y - h)."""
-    mean, variance = np.empty_like(h), np.empty_like(h)
-    for p in range(len(h)):
-        for q in range(Q):
-            variance[p, q] = v[p, q] / max(1 - w[p, q] * v[p, q], 1e-10)
-            mean[p, q] = h[p, q] - w[p, q] * variance[p, q] * innovation(y[p, q], h[p, q], q)
-    return mean, variance
-
-
-@compiled
 def _associate(scan: Scan, h: Floats, S: Floats, v: Floats, odds: Floats) -> Association:
     """Of paths with the `density` of h, S and v (K L, Q). `odds` (K, D) is the rest of a weight."""
     z, R, first, links = scan.z, scan.R, scan.first, len(scan.anchor)
@@ -210,11 +131,9 @@ def _weigh_extents(
 ) -> Floats:
     """(K, E): the log likelihood of each extent, by the detections' gaps from the cavities."""
     z, R, links = scan.z, scan.R, len(scan.anchor)
-    log_likelihood, wide, exact = (
-        np.zeros((len(odds), len(extents))),
-        np.empty_like(S),
-        np.zeros_like(S),
-    )
+    log_likelihood = np.zeros((len(odds), len(extents)))
+    wide = np.empty_like(S)
+    exact = np.zeros_like(S)
     for g in range(len(extents)):
         totals = np.ones(len(h))
         for e in range(len(found.path)):
@@ -253,29 +172,6 @@ def _update_sites(
 
 
 @compiled
-def _without_target(linear: _Linear, paths: range, residual: Floats, w: Floats, P: Floats) -> float:
-    """The log of the integral of some paths' sites, over what the other sites and the prior say:
-
-    (log det B - rᵀ B⁻¹ r) / 2,    B = I - √w J P Jᵀ √w,    r = √w (y - h).
-    """
-    _, J, columns, width, _ = linear
-    sites = [(p, q) for p in paths for q in range(Q) if w[p, q] > 0]
-    B, r, row = np.eye(len(sites)), np.empty(len(sites)), np.empty(len(P))
-    for a, (p, q) in enumerate(sites):
-        r[a], row[:] = math.sqrt(w[p, q]) * residual[p, q], 0.0
-        for i in range(width[p]):
-            factor, covariances = math.sqrt(w[p, q]) * J[p, q, i], P[columns[p, i]]
-            for j in range(len(P) * (factor != 0)):
-                row[j] += factor * covariances[j]
-        for c in range(a + 1):
-            other, quantity = sites[c]
-            root = math.sqrt(w[other, quantity])
-            for j in range(width[other]):
-                B[a, c] -= root * J[other, quantity, j] * row[columns[other, j]]
-    return (cholesky(B) - whitened_square(B, r)) / 2
-
-
-@compiled
 def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     """From a start to the nearest hypothesis that explains the scan well."""
     _, column, prior_mean, prior_information, _, _, extent_past, _, _, gain = start
@@ -301,7 +197,7 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     extents = extents[0, :, 0].copy()
     noise, exact, odds = np.empty((K * L, Q)), np.zeros((K * L, Q)), np.empty((K, D))
     columns = np.empty((K * L, 2 * STATES), np.int64)
-    linear = _Linear(
+    linear = Linear(
         noise.copy(),
         np.empty((K * L, Q, 2 * STATES)),
         columns,
@@ -312,10 +208,10 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
     p_d, rates, before = hits / (hits + misses), np.ones(L + 2), math.inf
     for passes in range(1, MOST_PASSES + 1):
         # The Gauss-Newton step, and the log of the integral of the priors times all sites.
-        _linearise(scan, state, column, K, linear)
+        linearise(scan, state, column, K, linear)
         A, off = prior_information.copy(), prior_mean - flat[unknowns]
         b = A @ off
-        square = off @ b + _add_sites(linear, y, w, A, b)
+        square = off @ b + add_sites(linear, y, w, A, b)
         information, information_vector = A.copy(), b.copy()
         square += _add_components(priors.ues, ues, hypothesis, A, b)
         square += _add_components(priors.targets, targets, hypothesis, A, b)
@@ -324,8 +220,8 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
         x = flat[unknowns] + step
         log_integral = (n * math.log(math.tau) - log_determinant - square + step @ b) / 2
 
-        h, v = _posterior_paths(linear, scan.measures, step, P)
-        mean, variance = _cavities(h, v, y, w)
+        h, v = posterior_paths(linear, scan.measures, step, P)
+        mean, variance = cavities(h, v, y, w)
         clutter, log_clutter = clutter_intensity(scan.clutter, scan.first, claimed, rates)
         for k in range(K):
             for d in range(D):
@@ -372,7 +268,7 @@ def fit(scan: Scan, priors: Priors, start: Hypothesis, meter: Meter) -> Fit:
             for q in range(Q):
                 residual[p, q] = innovation(y[p, q], h[p, q], q)
                 log_sites[k] -= w[p, q] * (residual[p, q] ** 2 + v[p, q]) / 2
-        log_ratio[k] += _without_target(linear, own, residual, w, P) + log_misses - log_sites[k]
+        log_ratio[k] += without_target(linear, own, residual, w, P) + log_misses - log_sites[k]
         chosen[k, extent[k]] = extent_past[k, extent[k]] - extent_past[k].max()
     log_evidence = log_integral - log_sites.sum() + bound.log_sum + K * log_misses + log_clutter
     log_evidence += log_ues + log_targets + posterior(chosen, extent_weights, extent_levels)[2]

@@ -22,8 +22,6 @@ from .warnings import CUT_SHORT, fix_warnings
 
 MOST_ROWS = 256  # of one kind from one anchor
 WORK = 1e10  # on an `effort` meter
-
-
 BY_WALLS_DRAWS = range(1000, 1000)
 USUAL = Assumptions()
 
@@ -52,19 +50,17 @@ def locate_jointly(ranges: Ranges, assumptions: Assumptions | None = None) -> Fi
     offsets = offsets[:, kept]
     has_own_height = np.array([estimates[k].has_own_height for k in kept], bool)
 
-    heard = np.bincount(scan.anchor, (best.direct[kept] >= 0).sum(axis=0), 1 + len(site.reports))[
-        1:
-    ]
+    by_link = (best.direct[kept] >= 0).sum(axis=0)
+    heard = np.bincount(scan.anchor, by_link, 1 + len(site.reports))[1:]
     trusted = (heard > 0) & (best.fit.hypothesis.component[1 : 1 + len(heard)] < NLOS)
+    # One detection leaves a UE anywhere on a curve, which corrects nothing.
+    ues = ue_estimates(site, best, trusted | (heard >= 2))
     rises_m = means[has_own_height, 2] - site.origin[2] - site.height_m
     fix = Fix(
         targets=means[:, :2],
         covariances=covariances[:, :2, :2] + np.einsum("h,hki,hkj->kij", weights, offsets, offsets),
         ue_trusted=trusted,
-        # One detection leaves a UE anywhere on a curve, which corrects nothing.
-        ue_positions=_by_the_walls(
-            problem, best, kept, ~trusted, ue_estimates(site, best, trusted | (heard >= 2))
-        ),
+        ue_positions=_by_the_walls(problem, best, kept, ~trusted, ues),
         rise_m=float(np.median(rises_m)) if len(rises_m) else 0.0,
         heights_m=means[:, 2],
         height_accuracy_m=has_own_height * np.sqrt(covariances[:, 2, 2]),

@@ -8,12 +8,12 @@ from scipy.special import logit
 from ..model.gps import NLOS
 from ..model.site import SAME_TIME_S, Site, in_3d, site_of
 from ..records import Assumptions, Ranges, Tracks
-from ..records.basics import Floats
+from ..records.basics import Bools, Floats
 from .estimates import Estimate, target_estimates, ue_estimates
 from .filter import CONFIRMED, Filter, Outcome, Report
 from .rounds import Rounds
 from .smoothing import HORIZONTAL, predicted, smoothed
-from .warnings import other_height
+from .warnings import CUT_SHORT, other_height
 
 COAST_S = 0.45  # a target that is not heard is still reported for this long
 STILL_MPS, PAUSE_S = 0.5, 4.0  # or for that long, if it was slowing to a stop
@@ -45,7 +45,7 @@ class TrackManager:
         self.following: dict[int, Identity] = {}  # by the filter's label
         self.lost: list[Identity] = []
         self.times_s: list[float] = []
-        self.ids = 0
+        self.ids, self.was_cut_short = 0, False
 
     def take_reports(self, part: Ranges) -> None:
         """A part may repeat the reports of earlier ones."""
@@ -73,6 +73,7 @@ class TrackManager:
                 while self.reports and self.reports[-1].time_s < end_s + SAME_TIME_S:
                     due.append(self.reports.pop())
                 self.outcome = self.filter.step(end_s, scan, due)
+                self.was_cut_short |= self.outcome.was_cut_short
                 self._note(self.filter.site, self.outcome, end_s)
         if self.remembers:
             self.times_s.append(time_s)
@@ -105,11 +106,9 @@ class TrackManager:
         has_own_height = np.array([each.has_own_height for _, each in rows], bool)
         ues, is_trusted = reported.copy(), np.ones(len(reported), bool)
         if self.filter and self.outcome and self.ids:
-            site, found, is_placed = (
-                self.filter.site,
-                self.outcome.explanation,
-                self.filter.is_placed,
-            )
+            site = self.filter.site
+            found = self.outcome.explanation
+            is_placed = self.filter.is_placed
             ues[is_placed] = ue_estimates(site, found, is_placed)[is_placed]
             is_trusted = is_placed & (found.fit.hypothesis.component[1 : 1 + len(ues)] <= NLOS)
             off_m = abs(means[:, 2] - site.origin[2] - site.height_m)
@@ -124,7 +123,7 @@ class TrackManager:
             covariances=covariances[:, :2, :2],
             ue_trusted=is_trusted,
             ue_positions=ues,
-            warnings=warnings,
+            warnings=[*warnings, *[CUT_SHORT] * self.was_cut_short],
             heights_m=means[:, 2],
             height_accuracy_m=has_own_height * np.sqrt(covariances[:, 2, 2]),
             climb_mps=means[:, 5],
@@ -182,7 +181,7 @@ def _is_vehicle(estimate: Estimate) -> bool:
     return not estimate.has_own_height and bool(np.linalg.norm(estimate.mean[3:]) > VEHICLE_MPS)
 
 
-def _wholes(estimates: list[Estimate], is_sure: np.ndarray, size_m: float) -> list[list[int]]:
+def _wholes(estimates: list[Estimate], is_sure: Bools, size_m: float) -> list[list[int]]:
     """The targets, each with its oldest part first. A vehicle scatters from several points, which
     lie within `size_m` of its middle and move alike."""
     wholes: list[list[int]] = []

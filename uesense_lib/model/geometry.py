@@ -36,10 +36,11 @@ QUANTITIES = (
     Quantity("elevation_deg", "elevation_accuracy_deg", 2.0, 0.01, 0.5, 90.0),
 )
 RANGE, RATE, LEVEL, AZIMUTH, ELEVATION = range(5)
+Q = len(QUANTITIES)
 PERIODS = np.array([quantity.period for quantity in QUANTITIES])
 
 POSITION, VELOCITY, OFFSET, BIAS = 0, 3, 6, 9  # where each part of a state begins
-STATES = BIAS + len(QUANTITIES)
+STATES = BIAS + Q
 BY_TARGET, BY_RECEIVER = 0, 1
 DEGREES, DECIBELS = 180 / math.pi, 10 / math.log(10)
 
@@ -117,7 +118,7 @@ def measure(
         H[BY_RECEIVER, ELEVATION, i] = -H[BY_TARGET, ELEVATION, i]
 
     for node in range(2):
-        for q in range(len(PERIODS)):
+        for q in range(Q):
             H[node, q, BIAS + q] = 1.0
             for i in range(3):
                 H[node, q, OFFSET + i] = H[node, q, i]
@@ -126,5 +127,5 @@ def measure(
             H[node, RATE, VELOCITY + i] += H[node, RANGE, i]
     # A radio that hears its own signal has no first arrival to be late.
     H[BY_RECEIVER, RANGE, BIAS + RANGE] = outs
-    for q in range(len(PERIODS)):
+    for q in range(Q):
         h[q] += target[BIAS + q] + H[BY_RECEIVER, q, BIAS + q] * receiver[BIAS + q]

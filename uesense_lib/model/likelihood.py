@@ -7,7 +7,7 @@ import numpy as np
 
 from ..records.basics import Floats
 from ..runtime.compiling import compiled
-from .geometry import BY_TARGET, PERIODS, RANGE
+from .geometry import BY_TARGET, PERIODS, RANGE, Q
 
 DOF = 3  # of Student's t. Its tails hold the echoes that merged with a bounce, a limb or a target
 PEAK = 2 / (math.pi * math.sqrt(DOF))
@@ -52,7 +52,7 @@ def density(z: Floats, R: Floats, d: int, h: Floats, S: Floats, v: Floats, p: in
     if (z[d, RANGE] - h[p, RANGE]) ** 2 > GATE**2 * (R[d, RANGE] + S[p, RANGE]):
         return 0.0
     f = 1.0
-    for q in range(len(PERIODS)):
+    for q in range(Q):
         if not math.isnan(z[d, q]):
             f *= compiled_student(innovation(z[d, q], h[p, q], q), R[d, q] + S[p, q], v[p, q])
     return f

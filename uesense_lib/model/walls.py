@@ -187,10 +187,8 @@ def _by_image(
         square += (place[i] - target[i]) ** 2
         closing += (place[i] - target[i]) * target[3 + i]
     for i in range(3):
-        image[i], image[3 + i] = (
-            place[i],
-            target[3 + i] - 2 * closing * (place[i] - target[i]) / square,
-        )
+        image[i] = place[i]
+        image[3 + i] = target[3 + i] - 2 * closing * (place[i] - target[i]) / square
     for link in range(len(anchors)):
         by_wall, straight = leg(anchors[link], image, 0.0), leg(anchors[link], target, 0.0)
         for q in range(2):
@@ -199,10 +197,8 @@ def _by_image(
         # A receiver behind the wall hears neither, and at the BS `back` is the same path as `out`.
         is_heard = back[link, LAG] > 0 and out[link, P_D] > 0
         is_new = abs(back[link, LAG] - out[link, LAG]) > 1e-6
-        back[link, P_D], both[link, P_D] = (
-            walls.p_back * (is_heard and is_new),
-            walls.p_both * is_heard,
-        )
+        back[link, P_D] = walls.p_back * (is_heard and is_new)
+        both[link, P_D] = walls.p_both * is_heard
         back[link, VARIANCE] = both[link, VARIANCE] = walls.image_error_m**2
 
 
@@ -227,10 +223,8 @@ def _image_places(
             reach = (back_m + scan.z[d, RANGE] - scan.z[source, RANGE]) ** 2 - (height - uz) ** 2
             cosine = (radius**2 + apart**2 - reach) / (2 * radius * apart)
             for side in range(-1, 2 if abs(cosine) < 1 else -1, 2):
-                angle, prior = (
-                    math.atan2(uy, ux) + side * math.acos(cosine),
-                    PLACE_M / (math.tau * radius),
-                )
+                angle = math.atan2(uy, ux) + side * math.acos(cosine)
+                prior = PLACE_M / (math.tau * radius)
                 places.append((radius * math.cos(angle), radius * math.sin(angle), height, prior))
     return np.array(places)
 
