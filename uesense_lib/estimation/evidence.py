@@ -107,7 +107,9 @@ def explain(problem: Problem, start: Hypothesis) -> Explanation:
     multipath = np.maximum((1 - found.claimed) * (1 - strays), mirrors.explained)
     m = 0.0 if problem.is_open else max(problem.walledness, walledness(multipath))
     log_odds = _against_ghosts(problem, found, mirrors, log_ratio, m)
-    log_evidence = found.log_evidence + (log_prior + log_odds - log_ratio - mirrors.log_ratio).sum()
+    with np.errstate(invalid="ignore"):  # a target with no evidence at all has -inf in each term
+        log_rest = log_prior + log_odds - log_ratio - mirrors.log_ratio
+    log_evidence = found.log_evidence + log_rest.sum()
     log_evidence += mirrors.explained @ np.log(clutter / found.clutter)  # the gains' own λ
     log_evidence = log_evidence if math.isfinite(log_evidence) else -math.inf
     return Explanation(found, mirrors, log_evidence, log_ratio, log_odds, m)
@@ -152,14 +154,12 @@ def reflections_of(
         direct = np.full(len(direct), -1)  # out of effort: with no source, nothing is sought
     clutter = base.clutter / np.maximum(free, LEAST_FREE)
     receivers = base.hypothesis.state[scan.anchor]
-    # A lag is the difference of two ranges, each of which errs by the target's extent.
-    shape, spread_m = problem.walls, math.sqrt(2 * problem.site.extents.variance[0, extent, 0])
-    shape = shape._replace(
-        error_m=math.hypot(shape.error_m, spread_m),
-        image_error_m=math.hypot(shape.image_error_m, spread_m),
-    )
+    R = scan.R.copy()
+    R[:, RANGE] += problem.site.extents.variance[0, extent, 0]  # the rates stay as sharp as stated
     known = images_in(walls, target[:3])
-    return reflections(scan, clutter, price, known, direct, target, receivers, shape)
+    return reflections(
+        scan._replace(R=R), clutter, price, known, direct, target, receivers, problem.walls
+    )
 
 
 def _mirrors(problem: Problem, found: Fit) -> Mirrors:
