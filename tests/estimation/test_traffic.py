@@ -120,14 +120,16 @@ def test_a_fast_car_is_followed_unless_that_is_over_the_top_speed():
     assert not len(ues.track(walk.detections, assumptions=ues.Assumptions(top_speed_mps=5)).ids)
 
 
-@pytest.mark.parametrize("index", range(3))
-def test_a_car_that_scatters_from_three_points_is_one_track(index):
+def test_a_car_that_scatters_from_three_points_is_one_track():
     middle = np.array([(0, 25, 40), (3, 70, 40)])
     points = [middle + np.array([0, x, y]) for x, y in [(-2, 0.5), (0, -0.7), (2, 0.3)]]
-    tracks = ues.track(Walk(OUTDOORS, 21, index, points).detections)
-    score = score_tracks(Walk(OUTDOORS.replace(found_within_m=3), 21, index, [middle]), tracks)
-    assert score.found >= 0.95 * score.present
-    assert score.false == score.switches == 0
+    found = present = 0
+    for index in range(8):
+        tracks = ues.track(Walk(OUTDOORS, 21, index, points).detections)
+        score = score_tracks(Walk(OUTDOORS.replace(found_within_m=3), 21, index, [middle]), tracks)
+        assert len(set(tracks.ids)) == 1 and score.false == 0
+        found, present = found + score.found, present + score.present
+    assert found >= 0.95 * present
 
 
 def test_25_people_are_followed():
