@@ -2,23 +2,14 @@
 
 import numpy as np
 import pytest
+from dense_tables import table
 
-from uesense_lib import Assumptions, Ranges, localize, track
+from uesense_lib import Assumptions, localize, track
 from uesense_lib.estimation import CUT_SHORT
 from uesense_lib.estimation.restarts import searched
 from uesense_lib.estimation.snapshot import posed
-from uesense_lib.records import BS
 from uesense_lib.runtime.effort import ALLOWED, SPENT, ran_out
 from uesense_lib.simulate import Setup, Trial, Walk, WalkSetup
-
-
-def table(ues, each, at_bs, alike=False):
-    """Ranges that belong to no scene."""
-    rng = np.random.default_rng(1)
-    anchor = np.r_[np.full(at_bs, BS), np.repeat(np.arange(ues), each)]
-    range_m = np.full(len(anchor), 40.0) if alike else rng.uniform(5, 100, len(anchor))
-    path = np.where(anchor == BS, "own", "excess")
-    return Ranges(np.zeros(2), rng.uniform(-50, 50, (ues, 2)), anchor, path, range_m)
 
 
 @pytest.mark.parametrize("shape", [(5, 256, 256), (256, 20, 4)], ids=str)

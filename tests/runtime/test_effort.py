@@ -4,23 +4,14 @@ import signal
 
 import numpy as np
 import pytest
+from dense_tables import table
 
 from uesense_lib import InputError, Ranges, localize
 from uesense_lib.locating.paper import Tuning, algorithm, problem
 from uesense_lib.locating.paper.search import select_exhaustively
 from uesense_lib.ranging.lasso import estimate_channel
-from uesense_lib.records import BS
 from uesense_lib.runtime.effort import ALLOWED, SPENT, new_meter, ran_out
 from uesense_lib.runtime.interrupts import uninterrupted
-
-
-def table(ues, each, at_bs, alike=False):
-    """Ranges that belong to no scene."""
-    rng = np.random.default_rng(1)
-    anchor = np.r_[np.full(at_bs, BS), np.repeat(np.arange(ues), each)]
-    range_m = np.full(len(anchor), 40.0) if alike else rng.uniform(5, 100, len(anchor))
-    path = np.where(anchor == BS, "own", "excess")
-    return Ranges(np.zeros(2), rng.uniform(-50, 50, (ues, 2)), anchor, path, range_m)
 
 
 @pytest.mark.parametrize(
